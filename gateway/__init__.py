@@ -1,0 +1,3 @@
+"""Stepper and servo drives behind one OPC UA server."""
+
+__version__ = "0.1.0"

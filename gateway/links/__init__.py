@@ -1,0 +1,1 @@
+"""Bytes, timeouts and connections. Knows no model."""

@@ -1,0 +1,236 @@
+"""A Modbus TCP connection that never repeats a request and lets a stop go first.
+
+pymodbus builds and splits the frames. Its client is not used: it has one lock with no priority, and it
+leaves a request waiting when the peer closes.
+"""
+
+import asyncio
+import heapq
+import itertools
+import os
+import socket
+import struct
+from collections.abc import Sequence
+from contextlib import suppress
+from enum import IntEnum
+from functools import lru_cache
+from typing import cast
+
+from pymodbus.framer import FramerSocket
+from pymodbus.pdu import DecodePDU, ModbusPDU
+from pymodbus.pdu import register_message as pdus
+
+from gateway.errors import LinkLost
+
+Words = tuple[int, ...]
+
+_FRAMER = FramerSocket(DecodePDU(is_server=False))
+_LONGEST_FRAME = 260
+_EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal address",
+    3: "illegal value",
+    4: "device failure",
+    6: "busy",
+}
+
+
+class Priority(IntEnum):
+    """Of the requests that wait for the wire, the lowest goes first."""
+
+    STOP = 0
+    COMMAND = 1
+    POLL = 2
+    BACKGROUND = 3
+
+
+class ModbusRefusal(LinkLost):
+    """The device answered with an exception. The connection stays usable for a caller that expects this."""
+
+    def __init__(self, peer: str, function: int, code: int) -> None:
+        meaning = f" ({_EXCEPTIONS[code]})" if code in _EXCEPTIONS else ""
+        super().__init__(f"{peer} refused Modbus function {function} with exception {code}{meaning}")
+        self.code = code
+
+
+def _encode(request: ModbusPDU) -> bytes:
+    return bytes([request.function_code]) + _FRAMER.decoder.encode(request)
+
+
+@lru_cache(maxsize=256)
+def _read_request(holding: bool, address: int, count: int) -> bytes:
+    kind = pdus.ReadHoldingRegistersRequest if holding else pdus.ReadInputRegistersRequest
+    return _encode(kind(address=address, count=count))
+
+
+class ModbusLink(asyncio.Protocol):
+    """One connection, with one request on the wire at a time. Make a new link to connect again.
+
+    Each request is queued by the call itself, and returns a future of the words read. Cancelling it
+    withdraws a request that still waits; one on the wire completes unheard. Any timeout or malformed
+    reply closes the connection and fails all requests, so a late reply is never taken for another.
+    """
+
+    def __init__(self, host: str, port: int, timeout: float, unit: int = 0) -> None:
+        self.peer = f"{host}:{port}"
+        self._address = (host, port)
+        self._timeout = timeout
+        self._unit = unit
+        self._loop = asyncio.get_running_loop()
+        self._transport: asyncio.Transport | None = None
+        self._failure = f"not connected to {self.peer}"
+        self._order = itertools.count()
+        self._queue: list[tuple[int, int, bytes, int, asyncio.Future[Words]]] = []
+        self._sent: tuple[bytes, int, asyncio.Future[Words]] | None = None
+        self._sent_at = 0.0
+        self._transaction = 0
+        self._received = b""
+        self._watchdog: asyncio.TimerHandle | None = None
+
+    @property
+    def connected(self) -> bool:
+        return self._transport is not None
+
+    async def connect(self) -> None:
+        try:
+            async with asyncio.timeout(self._timeout):
+                await self._loop.create_connection(lambda: self, *self._address)
+        except TimeoutError:
+            raise LinkLost(
+                f"{self.peer} did not accept a connection in {self._timeout * 1000:g} ms"
+            ) from None
+        except (OSError, UnicodeError) as error:
+            code = getattr(error, "errno", None) or 0
+            raise LinkLost(
+                f"cannot connect to {self.peer}: {os.strerror(code) if code > 0 else error}"
+            ) from None
+
+    def close(self) -> None:
+        self._fail(f"the connection to {self.peer} was closed")
+
+    def read_input(
+        self, address: int, count: int, priority: Priority = Priority.POLL
+    ) -> asyncio.Future[Words]:
+        """Function 4."""
+        return self._submit(_read_request(False, address, count), count, priority)
+
+    def read_holding(
+        self, address: int, count: int, priority: Priority = Priority.POLL
+    ) -> asyncio.Future[Words]:
+        """Function 3."""
+        return self._submit(_read_request(True, address, count), count, priority)
+
+    def write(
+        self, address: int, words: Sequence[int], priority: Priority = Priority.COMMAND
+    ) -> asyncio.Future[Words]:
+        """Function 16."""
+        return self._submit(
+            _encode(pdus.WriteMultipleRegistersRequest(address=address, registers=words)), 0, priority
+        )
+
+    def write_read(
+        self,
+        write_address: int,
+        words: Sequence[int],
+        read_address: int,
+        count: int,
+        priority: Priority = Priority.COMMAND,
+    ) -> asyncio.Future[Words]:
+        """Function 23."""
+        request = pdus.ReadWriteMultipleRegistersRequest(
+            read_address=read_address,
+            read_count=count,
+            write_address=write_address,
+            write_registers=list(words),
+        )
+        return self._submit(_encode(request), count, priority)
+
+    def _submit(self, request: bytes, count: int, priority: Priority) -> asyncio.Future[Words]:
+        reply: asyncio.Future[Words] = self._loop.create_future()
+        if self._transport is None:
+            reply.set_exception(LinkLost(self._failure))
+        elif self._sent is None:
+            self._send(self._transport, request, count, reply)
+        else:
+            heapq.heappush(self._queue, (priority, next(self._order), request, count, reply))
+        return reply
+
+    def _send(
+        self, transport: asyncio.Transport, request: bytes, count: int, reply: asyncio.Future[Words]
+    ) -> None:
+        self._transaction = self._transaction % 0xFFFF + 1
+        self._sent, self._sent_at = (request, count, reply), self._loop.time()
+        transport.write(_FRAMER.encode(request, self._unit, self._transaction))
+        if self._watchdog is None:  # one timer serves many requests, which costs less than one for each
+            self._watchdog = self._loop.call_later(self._timeout, self._check_timeout)
+
+    def _check_timeout(self, confirmed: bool = False) -> None:
+        self._watchdog = None
+        if self._sent is None:
+            return
+        remaining = self._sent_at + self._timeout - self._loop.time()
+        if remaining > 0:
+            self._watchdog = self._loop.call_later(remaining, self._check_timeout)
+        elif not confirmed:  # if it was we who stalled, the reply is waiting in the socket
+            self._watchdog = self._loop.call_later(0.002, self._check_timeout, True)
+        else:
+            self._fail(f"{self.peer} did not reply within {self._timeout * 1000:g} ms")
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast("asyncio.Transport", transport)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._fail(f"{self.peer} closed the connection")
+
+    def data_received(self, data: bytes) -> None:
+        data = self._received + data
+        if self._sent is None or len(data) > _LONGEST_FRAME or data[2:4].strip(b"\0"):
+            self._fail(f"{self.peer} sent something that is not the Modbus reply we asked for")
+            return
+        used, _, transaction, answer = _FRAMER.decode(data)
+        self._received = b"" if used else data
+        if not used:
+            return
+        request, count, reply = self._sent
+        result = self._decode(request, count, answer)
+        if result is None or transaction != self._transaction or used != len(data):
+            self._fail(f"{self.peer} sent a malformed Modbus reply: {data[:32].hex(' ')}")
+            return
+        self._sent = None
+        if not reply.done():
+            if isinstance(result, ModbusRefusal):
+                reply.set_exception(result)
+            else:
+                reply.set_result(result)
+        while self._queue and self._sent is None and self._transport:
+            _, _, request, count, reply = heapq.heappop(self._queue)
+            if not reply.done():
+                self._send(self._transport, request, count, reply)
+
+    def _decode(self, request: bytes, count: int, answer: bytes) -> Words | ModbusRefusal | None:
+        """The reply's words, or None if it does not have exactly the shape that the request calls for."""
+        if len(answer) == 2 and answer[0] == request[0] | 0x80:
+            return ModbusRefusal(self.peer, request[0], answer[1])
+        if not count:
+            return () if answer == request[:5] else None
+        if len(answer) != 2 + 2 * count or answer[0] != request[0] or answer[1] != 2 * count:
+            return None
+        return struct.unpack_from(f">{count}H", answer, 2)
+
+    def _fail(self, cause: str) -> None:
+        if self._transport is None:
+            return
+        transport, self._transport, self._failure = self._transport, None, cause
+        if self._sent and not transport.is_closing():
+            # A reset, or the kernel would keep resending a request that we have given up.
+            with suppress(OSError):
+                connection = transport.get_extra_info("socket")
+                connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        transport.abort()
+        if self._watchdog:
+            self._watchdog.cancel()
+        waiting = [entry[-1] for entry in self._queue] + ([self._sent[-1]] if self._sent else [])
+        self._queue, self._sent = [], None
+        for reply in waiting:
+            if not reply.done():
+                reply.set_exception(LinkLost(cause))

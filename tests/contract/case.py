@@ -1,0 +1,35 @@
+"""How a model and a link join the contract suite: a module in `cases/` that exports `CASES`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Case:
+    """The suite works in mm, at 2 to 80 mm/s and 200 mm/s², with the home switch 5 mm to the negative side."""
+
+    id: str
+    model: str
+    scheme: str
+    steps_per_unit: float
+    # Further keys of the axis, as the file spells them. `drive` must wire both limit switches and home.
+    axis: dict
+    # A drive parameter to change with ApplyConfig: its key, a new value, and a function that takes the
+    # simulated drive and says whether it holds that value.
+    tunable: tuple[str, object, Callable]
+    # Axis keys for a second axis on the same link, where a link can carry several.
+    neighbour: dict = field(default_factory=dict)
+    # An async context manager that takes the simulation's link and yields the one to use, such as ser2net's.
+    front: Callable | None = None
+    takes_ramps: bool = True  # calls may give an acceleration
+    trips: bool = True  # the simulator implements `trip`
+    heartbeat: bool = True  # the simulator implements `freeze`
+    remembers: bool = True  # the drive itself knows that it is enabled, so a restart or silence keeps that
+    stops_alone: bool = False  # the drive notices a dead gateway and stops by itself
+
+
+def all_cases():
+    modules = sorted(path.stem for path in (Path(__file__).parent / "cases").glob("[!_]*.py"))
+    return [case for name in modules for case in import_module(f"tests.contract.cases.{name}").CASES]
