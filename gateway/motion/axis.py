@@ -27,6 +27,7 @@ from gateway.motion.tags import Bad, Board, Quantity, Value
 _STOPS = {"Stop": Halt.RAMP, "Abort": Halt.ABORT}
 _SERVICE = {"TakeOutOfService": False, "ReturnToService": True}
 _OUT_OF_SERVICE = "out_of_service"
+_STALL = 20.0  # seconds; longer than any driver takes to connect
 
 
 class Axis:
@@ -90,15 +91,17 @@ class Axis:
         """Whether a command runs or the axis moves."""
         return self._core.online and bool(self._core.busy)
 
-    @property
-    def stop_owed(self) -> bool:
-        """Whether a stop has yet to reach the drive."""
-        return bool(self._core.halt)
+    def stalled(self, now: float) -> bool:
+        """Whether the poller has stopped going round. One that keeps failing to reach its drive has not."""
+        waits = (4 * self.settings.timeout_ms + self.settings.idle_poll_ms + self.settings.poll_ms) / 1000
+        return self.in_service and now - self._runner.alive_at > _STALL + waits + self._driver.retry_interval
 
-    @property
-    def alive_at(self) -> float | None:
-        """When the poller last went round, on the monotonic clock; None while out of service."""
-        return self._runner.alive_at if self.in_service else None
+    def succeed(self, earlier: "Axis") -> None:
+        """Take over from the closed axis of the same name: its ids, its fault and a stop that it owed."""
+        core, old = self._core, earlier._core
+        core.log.last_id = old.log.last_id
+        if self.settings.link == earlier.settings.link and not self.settings.read_only:
+            core.halt, core.fault = old.halt, old.fault
 
     def attach(self, publish: Callable[[Mapping[str, Value]], None]) -> None:
         """Hand every tag's value to `publish` now, and then each batch of changes, in order."""
@@ -113,10 +116,14 @@ class Axis:
             self._board.hide(Bad.OUT_OF_SERVICE)
             self._board.flush()
 
+    def retire(self) -> None:
+        """Refuse everything but a stop from now on."""
+        self._closing = True
+
     async def close(self) -> None:
         """Ramp a moving axis to a stop, leave it enabled, and let go of the drive."""
         core, runner = self._core, self._runner
-        self._closing = True
+        self.retire()
         if core.online and core.busy and not self.settings.read_only:
             core.stop(Halt.RAMP, Outcome.ABORTED, "stopped because the gateway is shutting down")
             runner.steer()
@@ -194,13 +201,16 @@ class Axis:
             cause = self.diagnostics.last_error or "still connecting"
             raise Refused(Reason.NO_COMMUNICATION, f"the drive is not answering ({cause})")
 
+    def _need_open(self) -> None:
+        if self._closing:
+            raise Refused(Reason.INVALID_STATE, "the axis is being shut down or reloaded")
+
     def _plan(self, method: Method, arguments: Mapping[str, ArgumentValue]) -> Plan:
         core = self._core
         if method.name in ("MoveVelocity", "Jog") and arguments["Velocity"] == 0:
             return Halt.RAMP
         self._need_link()
-        if self._closing:
-            raise Refused(Reason.INVALID_STATE, "the gateway is shutting down")
+        self._need_open()
         request = Request(
             method.name,
             arguments,
@@ -246,6 +256,7 @@ class Axis:
 
     def _set_in_service(self, name: str, caller: Caller) -> int:
         core, in_service = self._core, _SERVICE[name]
+        self._need_open()
         if core.online and (core.busy or core.halt):
             raise Refused(Reason.INVALID_STATE, core.busy or "the axis is still stopping")
         save = partial(self._memory.put, _OUT_OF_SERVICE, None if in_service else True)

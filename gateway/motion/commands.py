@@ -59,7 +59,7 @@ class CommandLog:
         self._axis = axis
         self._board = board
         self._listeners = listeners
-        self._last_id = 0
+        self.last_id = 0
         self.running: Command | None = None
         board.update({"Command.Id": 0, "Command.Name": "", "Command.Message": "", "Command.Refusal": ""})
         board.update({f"Command.{outcome.value}": False for outcome in Outcome})
@@ -67,8 +67,8 @@ class CommandLog:
     def start(self, name: str, text: str, caller: Caller, action: Action, now: float) -> Command:
         """Accept a command. One that still runs ends as Aborted."""
         replaced = self.running
-        self._last_id = self._last_id % 0xFFFF_FFFF + 1
-        command = self.running = Command(self._last_id, name, text, caller, action, now)
+        self.last_id = self.last_id % 0xFFFF_FFFF + 1
+        command = self.running = Command(self.last_id, name, text, caller, action, now)
         # The old outcome goes before the new id comes, so no client can pair the two.
         self._show(command)
         self._board.update({"Command.Name": name, "Command.Id": command.id})

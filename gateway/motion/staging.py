@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from gateway.errors import CommandFailed, Reason, Refused
+from gateway.errors import CommandFailed, Reason, Refused, UserError
 from gateway.motion.driver import Driver, Memory
 from gateway.motion.model import Model
 from gateway.motion.parameters import Setting
@@ -30,9 +30,13 @@ class Staging:
 
     def _remembered(self) -> dict[str, Setting]:
         record = self._memory.get(_KEY)
-        if not record or record["origin"] != self._origin:
-            return {}
-        return {key: self._by_key[key].accept(value) for key, value in record["parameters"].items()}
+        try:
+            if not record or record["origin"] != self._origin:
+                return {}
+            return {key: self._by_key[key].accept(value) for key, value in record["parameters"].items()}
+        except (LookupError, TypeError, ValueError, AttributeError):
+            advice = "restore it from a backup, or move it away to start without it"
+            raise UserError(f"{self._memory} holds parameters that cannot be used; {advice}") from None
 
     async def drop_outdated(self) -> None:
         """Forget what was applied under another `drive` table, so that undoing the edit cannot revive it."""
