@@ -1,4 +1,4 @@
-"""`/healthz`, `/readyz` and `/metrics`, served by threads so that they answer when the event loop does not."""
+"""`/healthz`, `/readyz` and `/metrics`, served by threads so that they answer even if the loop stalls."""
 
 import socket
 import threading

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 
+from gateway.drives.catalog import models
+
 
 @dataclass(frozen=True)
 class Case:
@@ -28,6 +30,15 @@ class Case:
     heartbeat: bool = True  # the simulator implements `freeze`
     remembers: bool = True  # the drive itself knows that it is enabled, so a restart or silence keeps that
     stops_alone: bool = False  # the drive notices a dead gateway and stops by itself
+    reverses_at_limit: bool = True  # homing turns round at a limit switch; else it ends there as Error
+    pauses_in_homing: bool = False  # the drive stands still for seconds on the way
+
+    @property
+    def tunable_tag(self):
+        return next(p.tag_name for p in models()[self.model].parameters if p.key == self.tunable[0])
+
+    def has(self, method):
+        return any(own.name == method for own in models()[self.model].methods)
 
 
 def all_cases():
