@@ -10,7 +10,7 @@ from gateway.drives.catalog import models
 
 @dataclass(frozen=True)
 class Case:
-    """The suite works in mm, at 2 to 80 mm/s and 200 mm/s², with the home switch 5 mm to the negative side."""
+    """The suite works in mm, at 2 to 80 mm/s and 200 mm/s², with the home switch near -5 mm."""
 
     id: str
     model: str
