@@ -1,5 +1,6 @@
 """The Prometheus metrics. Counters that the axes already keep are read when scraped, at no cost a poll."""
 
+import asyncio
 from collections.abc import Callable, Iterator, Mapping
 from time import monotonic
 
@@ -38,6 +39,7 @@ class Metrics(Listener, Collector):
     def __init__(self, axes: Mapping[str, Axis], clients: Callable[[], int]) -> None:
         self._axes = axes
         self._clients = clients
+        self._loop = asyncio.get_running_loop()
         registry = self._registry = CollectorRegistry()
         self._commands = Counter(
             f"{_PREFIX}_commands", "Finished commands.", ("axis", "method", "outcome"), registry=registry
@@ -73,6 +75,9 @@ class Metrics(Listener, Collector):
                         metric.add_metric([axis.name], value)
                 yield metric
         yield GaugeMetricFamily(f"{_PREFIX}_clients", "Open OPC UA sessions.", self._clients())
+        yield GaugeMetricFamily(
+            f"{_PREFIX}_tasks", "Tasks on the event loop.", len(asyncio.all_tasks(self._loop))
+        )
 
     def command_finished(self, axis: str, command: Command) -> None:
         self._commands.labels(axis, command.name, command.outcome.value).inc()

@@ -27,6 +27,7 @@ from gateway.motion.tags import Bad, Board, Quantity, Value
 _STOPS = {"Stop": Halt.RAMP, "Abort": Halt.ABORT}
 _SERVICE = {"TakeOutOfService": False, "ReturnToService": True}
 _OUT_OF_SERVICE = "out_of_service"
+_OWED_STOP = "owed_stop"
 _STALL = 20.0  # seconds; longer than any driver takes to connect
 
 
@@ -74,7 +75,12 @@ class Axis:
         low, high = self.limits.position
         log = CommandLog(self.name, board, self.listeners)
         self._core = AxisCore(settings, self._driver, board, log, Readout(settings, board, high - low))
-        self._runner: Runner = Runner(self._core, self._driver, board, self.listeners, self._default_profile)
+        if not settings.read_only:
+            owed = (halt for halt in Halt if memory.get(_OWED_STOP) == self._owed_record(halt))
+            self._core.halt = next(owed, Halt.NONE)
+        self._runner: Runner = Runner(
+            self._core, self._driver, board, self.listeners, self._default_profile, self._record_owed_stop
+        )
         self.diagnostics = self._runner.diagnostics
 
     @property
@@ -141,7 +147,7 @@ class Axis:
         try:
             if (method := self.methods.get(name)) is None:
                 raise Refused(Reason.NOT_SUPPORTED, f"the {self.model.name} has no such method")
-            self._admit(caller, method.role, Reason.NOT_EXECUTABLE, name)
+            self.admit(caller, method.role, Reason.NOT_EXECUTABLE, name)
             arguments = method.accept(values)
             text = self._describe(method, arguments)
             if name in _SERVICE:
@@ -156,7 +162,7 @@ class Axis:
     def stage(self, key: str, value: object, caller: Caller) -> None:
         """Stage one drive parameter for the next ApplyConfig."""
         try:
-            self._admit(caller, Role.ENGINEER, Reason.NOT_WRITABLE)
+            self.admit(caller, Role.ENGINEER, Reason.NOT_WRITABLE)
             accepted = self._staging.stage(key, value)
         except Refused as refusal:
             self.refuse(f"writing {key}", refusal, caller)
@@ -173,7 +179,8 @@ class Axis:
             listener.refused(self.name, named, caller)
         raise named from None
 
-    def _admit(self, caller: Caller, role: Role, if_read_only: Reason, method: str = "") -> None:
+    def admit(self, caller: Caller, role: Role, if_read_only: Reason, method: str = "") -> None:
+        """Raise `Refused` unless the caller's role, `read_only` and the lock all allow a change."""
         if caller.role < role:
             has, needs = caller.role.name.lower(), role.name.lower()
             raise Refused(Reason.ACCESS_DENIED, f"it needs the {needs} role, and {caller.name} is an {has}")
@@ -240,6 +247,7 @@ class Axis:
             if plan > core.halt:
                 self._stop_called_at = now if core.online else None
             core.stop(plan, Outcome.ABORTED, f"stopped by {name}")
+            self._record_owed_stop()
             self._need_link()  # the stop stays owed, and goes first when the drive returns
             command_id = core.log.running.id if core.log.running else 0
         # After the worker's first step, so that no listener comes between a stop and the wire.
@@ -247,6 +255,15 @@ class Axis:
         for listener in self.listeners:
             asyncio.get_running_loop().call_soon(listener.call_accepted, self.name, text, caller)
         return command_id
+
+    def _owed_record(self, halt: Halt) -> list[str] | None:
+        return [self.settings.link, halt.name] if halt else None
+
+    def _record_owed_stop(self) -> None:
+        """Keep a stop that cannot be sent now in the state directory, so that a restart does not lose it."""
+        record = self._owed_record(Halt.NONE if self._core.online else self._core.halt)
+        if record != self._memory.get(_OWED_STOP):
+            self._save(partial(self._memory.put, _OWED_STOP, record))
 
     def _stop_sent(self) -> None:
         called_at, self._stop_called_at = self._stop_called_at, None

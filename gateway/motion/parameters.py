@@ -74,14 +74,14 @@ class Parameter:
             raise TypeError(problem)
         if self.choices:
             return self._choose(value, problem)
-        if self.range and not self.range[0] <= value <= self.range[1]:
-            raise ValueError(problem)
         if self.step:
             # The tolerance lets a 32-bit float from a SCADA stand for the decimal that was typed.
             steps = round(value / self.step)
-            if not math.isclose(value / self.step, steps, rel_tol=1e-6, abs_tol=1e-6):
+            if not math.isclose(value / self.step, steps, rel_tol=1e-7, abs_tol=1e-6):
                 raise ValueError(problem)
             value = round(steps * self.step, 9)
+        if self.range and not self.range[0] <= value <= self.range[1]:
+            raise ValueError(problem)
         return self.type(value)
 
     def _choose(self, value: Setting, problem: str) -> Setting:

@@ -29,12 +29,14 @@ class Runner:
         board: Board,
         listeners: list[Listener],
         default_profile: Callable[[], Profile],
+        on_link_change: Callable[[], None],
     ) -> None:
         self._core = core
         self._driver = driver
         self._board = board
         self._listeners = listeners
         self._default_profile = default_profile
+        self._on_link_change = on_link_change
         self._name = core.settings.name
         self.diagnostics = Diagnostics(board)
         self.alive_at = monotonic()  # when the polling task last went round, answered or not
@@ -177,6 +179,7 @@ class Runner:
         self._report(cause)
 
     def _report(self, cause: str) -> None:
+        self._on_link_change()
         if cause != self._reported:
             self._reported = cause
             for listener in self._listeners:

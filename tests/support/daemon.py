@@ -13,13 +13,15 @@ from tests.support.waiting import until
 class Daemon:
     """Use as `async with Daemon(folder, server, axes) as daemon`. It can be killed and started again."""
 
-    def __init__(self, folder, server, axes, *flags, environment=None):
+    def __init__(self, folder, server, axes, *flags, environment=None, module=("gateway",)):
         self.server = server
         self.endpoint = server["endpoint"]
         self.path = folder / "gateway.toml"
         self.process = None
         self._log = folder / "gateway.log"
+        self._lines, self._parsed = [], 0
         self._flags = flags
+        self._module = module
         self._environment = {**os.environ, **(environment or {})}
         self.configure(axes)
 
@@ -36,7 +38,7 @@ class Daemon:
     async def start(self):
         before = len(self.logged("serving"))
         with self._log.open("ab") as log:
-            command = (sys.executable, "-m", "gateway", "run", str(self.path), *self._flags)
+            command = (sys.executable, "-m", *self._module, "run", str(self.path), *self._flags)
             self.process = await asyncio.create_subprocess_exec(*command, stderr=log, env=self._environment)
         ready = lambda: len(self.logged("serving")) > before or self.process.returncode is not None  # noqa: E731
         await until(ready, "the daemon to start", 90)
@@ -53,5 +55,13 @@ class Daemon:
         return self._log.read_text() if self._log.exists() else ""
 
     def logged(self, event):
-        lines = self.output.split("\n")[:-1]
-        return [json.loads(line) for line in lines if line.startswith("{") and f'"event": "{event}"' in line]
+        return [line for line in self.lines() if line["event"] == event]
+
+    def lines(self):
+        """Every JSON line so far."""
+        with self._log.open("ab+") as log:
+            log.seek(self._parsed)
+            *whole, _ = log.read().split(b"\n")
+        self._parsed += sum(len(line) + 1 for line in whole)
+        self._lines += [json.loads(line) for line in whole if line.startswith(b"{") and line.endswith(b"}")]
+        return self._lines
