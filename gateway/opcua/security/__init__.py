@@ -1,0 +1,1 @@
+"""Certificates, logins and the audit record."""
