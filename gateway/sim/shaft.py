@@ -94,6 +94,18 @@ class Shaft:
         self.hard_stops += abs(self.velocity) > self._starting_speed
         self._stand()
 
+    def follow(self, position: float, velocity: float, starting_speed: float | None = None) -> None:
+        """Be where a drive that plans its own ramps has put it.
+
+        A drive that has stopped it with no ramp gives the speed up to which that does no harm.
+        """
+        if starting_speed is not None:
+            self.hard_stops += abs(self.velocity) > starting_speed
+        position = min(max(position, self.blocked_between[0]), self.blocked_between[1])
+        self._go(position - self.position, abs(velocity), position)
+        self.velocity = velocity
+        self._underway = self._underway and bool(velocity)
+
     def push(self, distance: float) -> None:
         """Turn the shaft by hand."""
         self.position += distance
