@@ -120,8 +120,8 @@ def _check_links(readers: Sequence[AxisReader]) -> None:
 
 def _check_link(group: Mapping[str, AxisReader]) -> None:
     axes = [reader.settings for reader in group.values()]
-    unsure = {key for reader in group.values() for key in reader.wrong}
     for check in dict.fromkeys(reader.model.check_link for reader in group.values()):
         for problem in check(axes):
-            if problem.key not in unsure:
+            involved = {problem.axis, *NAME.findall(problem.message)} & group.keys()
+            if not any(problem.key in group[name].wrong for name in involved):  # else it is a stand-in's
                 group[problem.axis].complain(problem)

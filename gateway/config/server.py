@@ -54,6 +54,8 @@ def allowed(schema: Schema) -> str:
         return ", ".join(map(literal, schema["enum"]))
     if "items" in schema:
         return f"a list of {'one or more of ' if schema.get('minItems') else ''}{allowed(schema['items'])}"
+    if "pattern" in schema:
+        return f"text that matches {schema['pattern']}"
     bounds = (f"{word} {number(schema[key])}" for key, word in _BOUNDS.items() if key in schema)
     return " ".join((_KINDS[schema["type"]][1], *bounds))
 
