@@ -1,9 +1,36 @@
 """The `[server]` table. The configuration reader, its messages and the JSON Schema all come from it."""
 
+import ipaddress
+import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+DEFAULT_PORT = 4840
+
+
+def split_endpoint(endpoint: str) -> tuple[str, int]:
+    """The host and the port. Raises `ValueError` with a message for the user."""
+    try:
+        url = urlsplit(endpoint)
+        host, port = url.hostname or "", url.port
+        host.encode("idna")
+    except ValueError:
+        host = ""
+    if "@" in endpoint:
+        raise ValueError("an endpoint takes no user name or password; use opc.tcp://HOST:PORT")
+    if not (host and url.scheme == "opc.tcp" and endpoint.isprintable()) or " " in endpoint:
+        raise ValueError(f"{endpoint!r} is not an endpoint; use opc.tcp://HOST:PORT")
+    return host, DEFAULT_PORT if port is None else port
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 class Table(BaseModel):
@@ -73,7 +100,7 @@ class ServerSettings(Table):
     anonymous: Literal["none", "observer", "operator", "engineer"] = Field(
         "none", description="The role of a client that does not log in."
     )
-    host_names: tuple[Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]{1,253}$")], ...] = Field(
+    host_names: tuple[str, ...] = Field(
         (), description="Further names and addresses that clients dial, for the server's certificate."
     )
     certificate: Path | None = Field(
@@ -84,6 +111,20 @@ class ServerSettings(Table):
     audit: AuditSettings = Field(AuditSettings(), description="The record of who did what.")
     history: HistorySettings = Field(HistorySettings(), description="What is recorded, and for how long.")
     http: HttpSettings | None = Field(None, description="Health checks and metrics; off if left out.")
+
+    @field_validator("endpoint")
+    @classmethod
+    def _check_endpoint(cls, endpoint: str) -> str:
+        split_endpoint(endpoint)
+        return endpoint
+
+    @field_validator("host_names")
+    @classmethod
+    def _check_host_names(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if not re.fullmatch(r"[A-Za-z0-9_.-]{1,253}|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*", name):
+                raise ValueError(f"{name!r} is not a host name or an address; give no scheme and no port")
+        return names
 
     @model_validator(mode="after")
     def _pair_certificate_and_key(self) -> Self:

@@ -2,6 +2,7 @@
 
 import hashlib
 import ipaddress
+import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
@@ -10,6 +11,8 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from gateway.errors import UsageError
 
 KEY_BITS = range(2048, 4097)  # what the security policies allow
 LIFETIME = timedelta(days=5 * 365)
@@ -28,6 +31,14 @@ def fingerprint(certificate: x509.Certificate) -> str:
 def thumbprint(certificate: x509.Certificate) -> str:
     """SHA-1, which OPC UA clients show. It is only for people to compare."""
     return hashlib.sha1(der(certificate), usedforsecurity=False).hexdigest()
+
+
+def typed_fingerprint(text: str, least: int) -> str:
+    """The start of a fingerprint, however the user's tool spaced it."""
+    digits = re.sub(r"[\s:]", "", text).lower()
+    if not re.fullmatch(rf"[0-9a-f]{{{least},64}}", digits):
+        raise UsageError(f"{text!r} is not a fingerprint; give at least its first {least} hexadecimal digits")
+    return digits
 
 
 def parse_chain(content: bytes) -> list[x509.Certificate]:
@@ -94,6 +105,10 @@ def label(certificate: x509.Certificate) -> str:
     """Its common name. A stranger chose it, so it is made safe for a terminal."""
     names = certificate.subject.get_attributes_for_oid(NameOID.COMMON_NAME)
     return printable(str(names[0].value) if names else certificate.subject.rfc4514_string())
+
+
+def describe(certificate: x509.Certificate) -> str:
+    return f"{label(certificate)} ({fingerprint(certificate)[:16]})"
 
 
 def printable(text: str) -> str:

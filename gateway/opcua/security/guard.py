@@ -1,7 +1,6 @@
 """Decides who gets in. All that is slow (RSA, hashes, files) runs in threads, so no Stop waits for it."""
 
 import asyncio
-import ipaddress
 import math
 import os
 import time
@@ -9,7 +8,6 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Self, TypeVar
-from urllib.parse import urlsplit
 from weakref import WeakValueDictionary
 
 import structlog
@@ -24,7 +22,7 @@ from gateway.opcua.security.denial import Denied
 from gateway.opcua.security.identity import Identity, server_identity, warn_of_expiry
 from gateway.opcua.security.trust import TrustStore
 from gateway.opcua.security.users import ANONYMOUS, Login, Users
-from gateway.settings import ServerSettings
+from gateway.settings import ServerSettings, is_loopback, split_endpoint
 
 T = TypeVar("T")
 Admitted = Mapping[T, tuple[Login, Sequence[x509.Certificate]]]
@@ -127,7 +125,7 @@ class Guard:
 
     def warn_if_open(self) -> None:
         settings = self.settings
-        if _is_loopback(urlsplit(settings.endpoint).hostname or ""):
+        if is_loopback(split_endpoint(settings.endpoint)[0]):
             return
         if "none" in settings.security:
             risk = "its traffic can be read and changed on the network"
@@ -189,10 +187,3 @@ class Guard:
             elif chain and not trust.damaged and self._trust.withdrawn(chain):
                 ended[key] = "the certificate is no longer trusted"
         return ended
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 import structlog
 from cryptography import x509
@@ -18,7 +18,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 from gateway.errors import UserError
 from gateway.opcua.security import certificates, storage
-from gateway.settings import ServerSettings
+from gateway.settings import ServerSettings, split_endpoint
 
 WARN_BEFORE = timedelta(days=60)
 _EVERY_ADDRESS = ("0.0.0.0", "::")
@@ -107,7 +107,7 @@ def server_certificate_path(settings: ServerSettings) -> Path:
 
 
 def server_identity(settings: ServerSettings) -> Identity:
-    stated = {urlsplit(settings.endpoint).hostname or "localhost", *settings.host_names}
+    stated = {split_endpoint(settings.endpoint)[0], *settings.host_names}
     wanted = {certificates.plain_host(name) for name in stated} - set(_EVERY_ADDRESS)
     if settings.certificate and settings.private_key:
         identity = load(settings.certificate, settings.private_key)

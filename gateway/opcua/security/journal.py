@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 
 import structlog
@@ -91,7 +92,7 @@ class Journal:
 
     def _rotate(self) -> None:
         names = [self.path, *(self.path.with_suffix(f".{age}.jsonl") for age in range(1, FILES))]
-        for newer, older in reversed(list(zip(names, names[1:], strict=False))):
+        for newer, older in reversed(list(pairwise(names))):
             if newer.exists():
                 newer.replace(older)
 

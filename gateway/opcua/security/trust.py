@@ -1,20 +1,35 @@
 """Which client certificates are let in. The folders are the truth, and a change counts at once."""
 
+import hashlib
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import structlog
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.serialization import Encoding
 
-from gateway.errors import UserError
+from gateway.errors import UsageError, UserError
 from gateway.opcua.security import storage
-from gateway.opcua.security.certificates import der, fingerprint, label, out_of_date, parse_chain, weakness
+from gateway.opcua.security.certificates import (
+    der,
+    describe,
+    fingerprint,
+    label,
+    out_of_date,
+    parse_chain,
+    printable,
+    thumbprint,
+    typed_fingerprint,
+    weakness,
+)
 from gateway.opcua.security.denial import Denied
+from gateway.opcua.security.identity import read_chain
 
 MAX_REJECTED = 100
 _MAX_DEPTH = 8
@@ -124,7 +139,7 @@ class TrustStore:
     def check(self, chain: Sequence[x509.Certificate]) -> None:
         """Raises `Denied` unless the first certificate, or a CA above it, is trusted and all is in order."""
         contents, client = self.contents(), chain[0]
-        name = f"the certificate of {label(client)} ({fingerprint(client)[:16]})"
+        name = f"the certificate of {describe(client)}"
         if problem := weakness(client):
             raise Denied("BadCertificatePolicyCheckFailed", f"{name} {problem}")
         if problem := out_of_date(client):
@@ -133,7 +148,7 @@ class TrustStore:
         path = _path_to_root(client, [*trusted, *chain[1:]])
         if not any(certificate in trusted for certificate in path):
             raise Denied("BadCertificateUntrusted", f"{name} is not trusted; see `motion-gateway trust list`")
-        for certificate, issuer in zip(path, path[1:], strict=False):
+        for certificate, issuer in pairwise(path):
             if problem := out_of_date(issuer):
                 raise Denied("BadCertificateIssuerTimeInvalid", f"the CA of {name} {problem}")
             if any(file.suffix == ".crl" for file in contents.damaged):
@@ -171,6 +186,55 @@ class TrustStore:
         storage.write(self.trusted / _file_name(certificate), der(certificate), 0o644)
         with storage.explained("write", self.rejected):
             (self.rejected / _file_name(certificate)).unlink(missing_ok=True)
+
+    def accept(self, typed: str) -> x509.Certificate:
+        certificate = _pick(read_folder(self.rejected), typed, "rejected")
+        if is_authority(certificate):
+            raise UsageError(f"{describe(certificate)} is a CA and no client; to trust a CA, use `trust add`")
+        self.add(certificate)
+        return certificate
+
+    def add_file(self, path: Path) -> str:
+        """Trust a certificate, or take a revocation list. Returns what was done."""
+        with storage.explained("read", path):
+            content = path.read_bytes()
+        with suppress(ValueError):
+            listed = parse_revocations(content)
+            name = hashlib.sha256(
+                listed.issuer.public_bytes()
+            ).hexdigest()  # a CA's new list replaces its old
+            storage.write(self.trusted / f"{name}.crl", listed.public_bytes(Encoding.DER), 0o644)
+            return f"added the revocation list of {printable(listed.issuer.rfc4514_string())}"
+        certificate = read_chain(path)[0]
+        self.add(certificate)
+        reach = " and every certificate that it issues" if is_authority(certificate) else ""
+        return f"trusted {describe(certificate)}{reach}"
+
+    def remove(self, typed: str) -> x509.Certificate:
+        """Stop trusting a certificate, or forget a rejected one."""
+        trusted, rejected = read_folder(self.trusted), read_folder(self.rejected)
+        both = Contents(trusted.certificates | rejected.certificates)
+        certificate = _pick(both, typed, "trusted or rejected")
+        for path, chain in both.certificates.items():
+            if certificate in chain:
+                with storage.explained("remove", path):
+                    path.unlink()
+                for other in chain:  # a bundle that was copied in by hand keeps its other certificates
+                    if other != certificate:
+                        storage.write(path.with_name(_file_name(other)), der(other), 0o644)
+        return certificate
+
+
+def _pick(contents: Contents, typed: str, kind: str) -> x509.Certificate:
+    start = typed_fingerprint(typed, 8)
+    found = {one for one in contents.all() if fingerprint(one).startswith(start) or thumbprint(one) == start}
+    if len(found) > 1:
+        raise UsageError(f"{len(found)} certificates start with {start}; give more digits")
+    if not found:
+        raise UsageError(
+            f"no {kind} certificate has the fingerprint {start}; see `motion-gateway trust list`"
+        )
+    return found.pop()
 
 
 def _revokes(listed: x509.CertificateRevocationList, issuer: x509.Certificate, one: x509.Certificate) -> bool:

@@ -83,20 +83,21 @@ class Request:
 
     def reply(self, response: Any) -> None:
         response.ResponseHeader.RequestHandle = self.handle
-        self._send(struct_to_binary(response))
+        self.send(struct_to_binary(response))
 
     def reply_encoded(self, type_id: int, body: bytes) -> None:
         """`body` is all that follows the response header."""
-        self._send(self._header(type_id, ua.StatusCodes.Good) + body)
+        self.send(self._header(type_id, ua.StatusCodes.Good) + body)
 
     def fail(self, status: int) -> None:
-        self._send(self._header(ua.ObjectIds.ServiceFault_Encoding_DefaultBinary, status))
+        self.send(self._header(ua.ObjectIds.ServiceFault_Encoding_DefaultBinary, status))
 
     def _header(self, type_id: int, status: int) -> bytes:
         now = time.time_ns() // 100 + _TICKS_BEFORE_1970
         return _RESPONSE_HEADER.pack(1, type_id, now, self.handle, status, 0)
 
-    def _send(self, message: bytes) -> None:
+    def send(self, message: bytes) -> None:
+        """Answer with a whole encoded response."""
         if len(message) > self.connection.channel.max_response:
             self.fail(ua.StatusCodes.BadResponseTooLarge)
         elif self.alive:

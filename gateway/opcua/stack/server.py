@@ -19,9 +19,8 @@ from gateway.opcua.stack.endpoints import PRODUCT_NAME, PRODUCT_URI
 from gateway.opcua.stack.processor import Processor
 from gateway.opcua.stack.request import Handler, Request, service_id
 from gateway.opcua.stack.session import Sessions
-from gateway.settings import ServerSettings
+from gateway.settings import ServerSettings, split_endpoint
 
-DEFAULT_PORT = 4840
 _REVIEW_S = 1.0
 
 _ADVICE = {
@@ -98,10 +97,10 @@ class UaServer(Server):
 
     async def _listen(self) -> asyncio.Server:
         url, ids = urlsplit(self.settings.endpoint), itertools.count(1)
-        port = DEFAULT_PORT if url.port is None else url.port
+        host, port = split_endpoint(self.settings.endpoint)
         try:
             listener = await asyncio.get_running_loop().create_server(
-                lambda: Connection(self, next(ids) % 0xFFFF_FFFF + 1), url.hostname, port
+                lambda: Connection(self, next(ids) % 0xFFFF_FFFF + 1), host, port
             )
         except OSError as error:
             number = error.errno or 0
@@ -138,7 +137,7 @@ class UaServer(Server):
             admitted = {session: (session.login, session.peer.chain) for session in self.sessions}
             for session, cause in (await self.guard.review(admitted)).items():
                 if session.login == admitted[session][0]:
-                    self.sessions.expel(session, ua.StatusCodes.BadUserAccessDenied, cause)
+                    self.sessions.expel(session, ua.StatusCodes.BadUserAccessDenied, cause, revoked=True)
 
     async def _advertise_limits(self) -> None:
         limits = self.settings.limits

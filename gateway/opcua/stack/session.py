@@ -102,10 +102,10 @@ class Sessions:
             self._audit.record("logout", session.caller, text=cause)
             self._tell(self.on_end, session, delete_subscriptions)
 
-    def expel(self, session: Session, status: int, cause: str) -> None:
+    def expel(self, session: Session, status: int, cause: str, *, revoked: bool = False) -> None:
         """End a session against its client's will, and its connection if no other session uses it."""
         connection = session.connection
-        self.end(session, cause)
+        self.end(session, cause, delete_subscriptions=revoked)
         if connection and not connection.sessions:
             connection.refuse(status, cause)
 
