@@ -51,6 +51,15 @@ class IoSettings:
     rpi: float = 0.008
     udp_port: int | None = None
 
+    def __post_init__(self) -> None:
+        if not 0.001 <= self.rpi <= _LONGEST_INTERVAL:
+            raise ValueError(
+                f"an RPI of {self.rpi * 1000:g} ms is not from 1 to {_LONGEST_INTERVAL * 1000:g} ms"
+            )
+        for value in (self.config_instance, self.output_instance, self.input_instance, self.udp_port or 0):
+            if not 0 <= value <= 0xFFFF:
+                raise ValueError(f"an instance or port of {value} is not from 0 to 65535")
+
     @property
     def path(self) -> bytes:
         segments = (0x24, self.config_instance), (0x2C, self.output_instance), (0x2C, self.input_instance)

@@ -13,12 +13,14 @@ from functools import partial
 from typing import Any
 
 from gateway.errors import CommandFailed, LinkLost
-from gateway.links.enip.connection import Granted, IoSettings, Proposal
+from gateway.links.enip.connection import IoSettings, Proposal
 from gateway.links.enip.explicit import ExplicitLink
 from gateway.links.enip.messages import CipRefusal, Identity
 from gateway.links.enip.session import OVERTAKEN, Rank
 from gateway.links.enip.stream import Stream
 from gateway.links.enip.udp import UdpPort
+
+_READ_BACK_SESSIONS = 2  # that may fail for one image, before we wait the timeout out instead
 
 # Connections that we could not close, by peer. One would lock out the next until the device times it out.
 _abandoned: dict[str, Proposal] = {}
@@ -38,6 +40,7 @@ class IoLink:
         self._timeout = timeout
         self._settings = settings
         self._dialling = asyncio.Lock()
+        self._closed = False
         self._port: UdpPort | None = None
         self._proposal: Proposal | None = None
         self._stream: Stream | None = None
@@ -54,10 +57,11 @@ class IoLink:
 
     async def connect(self) -> None:
         """Open the session for explicit messages. This changes nothing in the device."""
-        async with self._dialling:
-            if not self._session.connected:
-                self._session = self._new_session()
-                await self._session.connect()
+        self._check_not_closed()
+        await self._renew_session()
+        if self._closed:  # meanwhile
+            self._session.close()
+        self._check_not_closed()
 
     async def identity(self) -> Identity:
         await self.connect()
@@ -69,20 +73,15 @@ class IoLink:
         return await self._session.read_assembly(instance, size)
 
     async def open(self, image: bytes) -> None:
-        """Take the device's outputs, with `image` in the very first packet. Returns once inputs arrive."""
-        await self.connect()
-        ip = self._session.remote_ip
-        if ":" in ip:
-            raise LinkLost(f"{self.peer} has an IPv6 address, and class 1 connections need IPv4")
-        if earlier := _abandoned.get(self.peer):
-            await self._forward_close(earlier)
-        port = self._port = UdpPort.acquire(self._session.local_ip, self._settings.udp_port)
-        granted = await self._forward_open(Proposal(self._settings, len(image), self._timeout), port.number)
-        if (ip, granted.input_id) in port.consumers:
-            raise LinkLost(f"{self.peer} gave its inputs the connection id of another connection")
-        self._output_size = len(image)
-        self._stream = Stream(self.peer, ip, port, granted, image, self._settings.input_size, self._timeout)
-        self.write(image).cancel()  # it is delivered like any other, and nobody waits for it
+        """Take the device's outputs, with `image` in the very first packet. Returns once inputs arrive.
+
+        A call that was cancelled may be made again.
+        """
+        if self._stream is None:
+            self._stream = await self._establish(image)
+            self._output_size = len(image)
+        if self.connected:
+            self.write(image, urgent=True).cancel()  # it is delivered like any other, and nobody waits for it
         await self.read()
 
     def read(self) -> asyncio.Future[bytes]:
@@ -113,7 +112,7 @@ class IoLink:
 
     async def close(self) -> None:
         """Give up the outputs, with a Forward Close if the device can be reached. Never raises."""
-        cause = f"the connection to {self.peer} was closed"
+        self._closed, cause = True, f"the connection to {self.peer} was closed"
         if self._stream:
             self._stream.end(cause)
         self._fail_writes(LinkLost, cause)
@@ -131,17 +130,39 @@ class IoLink:
         if self._tasks:
             await asyncio.wait(self._tasks)
 
-    async def _forward_open(self, proposal: Proposal, udp_port: int) -> Granted:
-        self._proposal = proposal  # noted first: the device may grant it even if we never hear so
+    def _check_not_closed(self) -> None:
+        if self._closed:
+            raise LinkLost(f"the connection to {self.peer} was closed")
+
+    async def _renew_session(self) -> None:
+        async with self._dialling:
+            if not self._session.connected:
+                self._session = self._new_session()
+                await self._session.connect()
+
+    async def _establish(self, image: bytes) -> Stream:
+        if earlier := self._proposal or _abandoned.get(self.peer):
+            await self._forward_close(earlier)
+        await self.connect()
+        ip, settings = self._session.remote_ip, self._settings
+        if ":" in ip:
+            raise LinkLost(f"{self.peer} has an IPv6 address, and class 1 connections need IPv4")
+        port = self._port = self._port or UdpPort.acquire(self._session.local_ip, settings.udp_port)
+        # Noted before it is sent: the device may grant it even if we never hear so.
+        proposal = self._proposal = Proposal(settings, len(image), self._timeout)
         try:
             decode = partial(proposal.decode_grant, self.peer)
-            return await self._session.submit(proposal.forward_open(udp_port), decode, Rank.WRITE)
+            granted = await self._session.submit(proposal.forward_open(port.number), decode, Rank.WRITE)
         except CipRefusal:
             self._proposal = None
             raise
+        self._check_not_closed()
+        if (ip, granted.input_id) in port.consumers:
+            raise LinkLost(f"{self.peer} gave its inputs the connection id of another connection")
+        return Stream(self.peer, ip, port, granted, image, settings.input_size, self._timeout)
 
     async def _forward_close(self, proposal: Proposal) -> None:
-        await self.connect()
+        await self._renew_session()
         # A refusal means that the device has closed it already.
         await self._session.submit(proposal.forward_close(), lambda reply: None, Rank.WRITE)
         _abandoned.pop(self.peer, None)
@@ -166,21 +187,25 @@ class IoLink:
     async def _until_held(self, stream: Stream, image: bytes) -> None:
         clock, granted = asyncio.get_running_loop().time, stream.granted
         proven_at = clock() + granted.device_timeout + 2 * granted.input_interval
-        while not await self._is_read_back(image):
+        sessions = _READ_BACK_SESSIONS
+        while True:
             overdue = clock() > proven_at
+            try:
+                if self._reads_back and sessions:
+                    if await self._read_back() == image:
+                        return
+                    # Some devices read back a stale copy, which a later image could match by chance.
+                    self._reads_back = not overdue
+            except CipRefusal:
+                self._reads_back = False
+            except LinkLost:  # only the session is lost; the stream's watchdog judges the connection
+                sessions -= 1
             await stream.next_inputs()
             if overdue:
                 return
 
-    async def _is_read_back(self, image: bytes) -> bool:
-        if self._reads_back:
-            try:
-                return await self.read_assembly(self._settings.output_instance, len(image)) == image
-            except CipRefusal:
-                self._reads_back = False
-            except LinkLost:
-                pass  # only the session is lost; the stream's watchdog judges the connection
-        return False
+    async def _read_back(self) -> bytes:
+        return await self.read_assembly(self._settings.output_instance, self._output_size)
 
     def _fail_writes(self, kind: type[Exception], cause: str) -> None:
         if self._courier:

@@ -9,15 +9,12 @@ import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pycomm3.cip import EXTEND_CODES, SERVICE_STATUS, VENDORS
-from pycomm3.packets import (
-    GenericUnconnectedRequestPacket,
-    RegisterSessionRequestPacket,
-    RequestPacket,
-    UnRegisterSessionRequestPacket,
-)
+from pycomm3.packets.base import RequestPacket
+from pycomm3.packets.cip import GenericUnconnectedRequestPacket
+from pycomm3.packets.ethernetip import RegisterSessionRequestPacket, UnRegisterSessionRequestPacket
 
 from gateway.errors import LinkLost
 
@@ -50,8 +47,8 @@ class CipRefusal(LinkLost):
     def __init__(self, peer: str, what: str, reply: Reply, reason: str = "") -> None:
         self.status, self.extended = reply.status, reply.extended
         code = f"0x{self.status:02X}" + ("" if self.extended is None else f"/0x{self.extended:04X}")
-        details: Mapping[int, str] = EXTEND_CODES.get(self.status, {})
-        reason = reason or details.get(self.extended or 0) or SERVICE_STATUS.get(self.status, "unknown error")
+        details: Mapping[Any, str] = EXTEND_CODES.get(self.status, {})
+        reason = reason or details.get(self.extended) or SERVICE_STATUS.get(self.status, "unknown error")
         super().__init__(f"{peer} refused {what}: {reason} (CIP status {code})")
 
 

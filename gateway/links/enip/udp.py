@@ -40,14 +40,10 @@ class UdpPort(asyncio.DatagramProtocol):
 
     async def release(self) -> None:
         """The last user closes the port, and the number is free when this returns."""
-        try:
-            await asyncio.shield(self._endpoint)
-        finally:
-            self._users -= 1
-            if not self._users:
-                del self._open[self._key]
-                self._endpoint.add_done_callback(lambda opened: opened.result()[0].abort())
+        self._users -= 1
         if not self._users:
+            del self._open[self._key]
+            self._endpoint.add_done_callback(lambda opened: opened.result()[0].abort())
             await self._closed.wait()
 
     def send(self, packet: bytes, address: tuple[str, int]) -> None:

@@ -1,0 +1,3 @@
+from tests.links.enip.adapters import device, network
+
+__all__ = ["device", "network"]
