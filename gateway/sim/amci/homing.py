@@ -36,58 +36,64 @@ def switch(drive: Indexer) -> Sensor:
 
 def find_home(drive: Indexer, way: int, ramp: Ramp, creep: float, sensor: Sensor) -> Move:
     """`creep` is the speed of the last approach."""
-    profile, slow = drive.profile, replace(ramp, speed=creep)
+    return Move(
+        "home", way, _Homing(drive, way, ramp, replace(ramp, speed=creep), sensor).script(), outcome=0
+    )
 
-    def at_limit() -> bool:
-        return LIMITS[way] in drive.inputs.active
 
-    def until(condition: Callable[[], bool]) -> Script:
-        yield
-        while not condition():
+@dataclass(frozen=True, slots=True)
+class _Homing:
+    drive: Indexer
+    way: int
+    fast: Ramp
+    slow: Ramp
+    sensor: Sensor
+
+    def script(self) -> Script:
+        if self._at_limit() or (self.sensor.on() and not self.sensor.near):
+            yield from self._come_back()
+        else:
+            yield from self._search()
+            if self._at_limit() or not self.sensor.near:
+                yield from self._turn_round()
+                yield from self._come_back()
+        if self.sensor.reached():
+            self.drive.profile.halt()
+            self.drive.set_home()
+        else:
+            self.drive.hit_limit(self.way)
+
+    def _at_limit(self) -> bool:
+        return LIMITS[self.way] in self.drive.inputs.active
+
+    def _go_until(self, condition: Callable[[], bool]) -> Script:
+        while not (condition() or self._at_limit()):
             yield
 
-    def search() -> Script:
-        profile.run(way, ramp)
-        if near := sensor.near:
+    def _search(self) -> Script:
+        self.drive.profile.run(self.way, self.fast)
+        if near := self.sensor.near:
             # The signal must rise: one that is there from the start does not count.
-            while near() and not at_limit():
-                yield
-            while not near() and not at_limit():
-                yield
-            profile.run(way, slow)
-        while not at_limit():
-            yield
-            if sensor.reached():
-                return
+            yield from self._go_until(lambda: not near())
+            yield from self._go_until(near)
+            self.drive.profile.run(self.way, self.slow)
+        yield
+        yield from self._go_until(self.sensor.reached)
 
-    def turn_round() -> Script:
-        profile.brake()
-        while profile.moving and not at_limit():
-            yield
+    def _turn_round(self) -> Script:
+        drive = self.drive
+        drive.profile.brake()
+        yield from self._go_until(lambda: not drive.profile.moving)
         drive.stop_at_once()
         yield from until_rest(drive)
         yield from pause(drive, _PAUSE)
 
-    def come_back() -> Script:
-        profile.run(-way, ramp)
-        yield from until(sensor.left)
+    def _come_back(self) -> Script:
+        drive = self.drive
+        drive.profile.run(-self.way, self.fast)
+        while not self.sensor.left():
+            yield
         yield from brake(drive)
         yield from pause(drive, _PAUSE)
-        profile.run(way, slow)
-        yield from until(lambda: sensor.reached() or at_limit())
-
-    def script() -> Script:
-        if at_limit() or (sensor.on() and not sensor.near):
-            yield from come_back()
-        else:
-            yield from search()
-            if at_limit() or not sensor.near:
-                yield from turn_round()
-                yield from come_back()
-        if sensor.reached():
-            profile.halt()
-            drive.set_home()
-        else:
-            drive.hit_limit(way)
-
-    return Move("home", way, script(), outcome=0)
+        drive.profile.run(self.way, self.slow)
+        yield from self._go_until(self.sensor.reached)

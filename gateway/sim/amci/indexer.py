@@ -111,7 +111,7 @@ class Indexer(Device):
         if self.move:
             reach = 2 * abs(self.profile.velocity) * seconds + 1
             watching = self.move.kind == "home" or self.inputs.edge_within(reach)
-            slices = _SLICES if watching and self.profile.moving else 1
+            slices = _SLICES if watching and self.move.way and self.profile.moving else 1
             for _ in range(slices):
                 self.profile.advance(seconds / slices)
                 self._turn_shaft()
