@@ -29,6 +29,7 @@ soak: tools
 # Rewrites the files that come from the models' tables. A test fails while one is out of date.
 generate: tools
 	$(BIN)/python -m gateway.cli.nodeset
+	$(BIN)/python -m gateway.config.schema
 	$(BIN)/python -m tests.docs.tables
 
 # Add ARGS=--upgrade to take newer versions.

@@ -35,6 +35,10 @@ class DriveFault(Exception):
     """A fault or a limit switch ended the command: Error, and ErrorStop until Reset."""
 
 
+class Halted(Exception):
+    """Motion ended with no stop from a client, and nothing is wrong with the axis: Aborted."""
+
+
 class LinkLost(Exception):
     """The drive cannot be reached, or what answers cannot be trusted. The axis goes offline and retries."""
 

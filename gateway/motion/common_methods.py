@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gateway.errors import DriveFault, Reason, Refused
+from gateway.errors import DriveFault, Halted, Reason, Refused
 from gateway.motion.actions import Action, Amendment, Course
 from gateway.motion.callers import Role
 from gateway.motion.driver import Driver, Homing
@@ -68,6 +68,7 @@ def _finite_move(request: Request[Driver], target: int, *, relative: bool) -> Ac
     driver, distance, profile = request.driver, target - request.status.position, request.profile()
     request.need_clear(sign(distance))
     driver.vet(request.method, sign(distance), profile)
+    driver.vet_target(target)
     run = partial(driver.move_by, distance, profile) if relative else partial(driver.move_to, target, profile)
     return Action(run, State.DiscreteMotion, target, move_timeout(distance, profile), profile, finite=True)
 
@@ -97,8 +98,9 @@ class _EndlessMove:
             elif not (status := await driver.next_status()).moving:
                 blocked = status.limit_positive if direction > 0 else status.limit_negative
                 end = "positive" if direction * driver.settings.steps_per_unit > 0 else "negative"
-                cause = f"the {end} limit switch" if blocked else "the drive"
-                raise DriveFault(status.fault or f"{cause} ended the move")
+                if status.fault or blocked:
+                    raise DriveFault(status.fault or f"the {end} limit switch ended the move")
+                raise Halted("the drive ended the move by itself")
 
 
 def _endless(request: Request[Driver]) -> Plan:

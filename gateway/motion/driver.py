@@ -7,8 +7,8 @@ The rules that make the promises hold:
   `next_status`, and never polls by itself.
 - A verb can be cancelled at any `await`, and `stop` or `abort` follows at once. So a verb notes what it
   is about to write before it writes, does no I/O while it unwinds, and never repeats a command.
-- A verb raises `DriveFault`, `CommandFailed` or `LinkLost`. After any of them in a move, and after a
-  new fault in the status, the axis calls `stop`.
+- A verb raises `DriveFault`, `CommandFailed`, `Halted` or `LinkLost`. After any of them in a move, and
+  after a new fault in the status, the axis calls `stop`.
 - On a `read_only` axis only `connect`, `prepare`, `poll` and `close` are called, and none may write.
 """
 
@@ -211,6 +211,9 @@ class Driver(ABC):
 
     def vet(self, method: str, direction: int, profile: Profile | None) -> None:  # noqa: B027 - optional
         """Raise `Refused` for a common method that the drive cannot run now. `direction` is 1, -1 or 0."""
+
+    def vet_target(self, target: int) -> None:  # noqa: B027 - optional
+        """Raise `Refused` if a finite move to this target cannot be run."""
 
     @property
     def reaction_time(self) -> float:

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from time import monotonic
 
-from gateway.errors import CommandFailed, DriveFault, LinkLost
+from gateway.errors import CommandFailed, DriveFault, Halted, LinkLost
 from gateway.motion.actions import Action
 from gateway.motion.commands import Listener
 from gateway.motion.core import AxisCore
@@ -225,6 +225,8 @@ class Runner:
             core.tripped(str(error))
         except CommandFailed as error:
             core.failed(str(error))
+        except Halted as error:
+            core.stop(Halt.RAMP, Outcome.ABORTED, str(error))
         else:
             await self.next_status()  # so that the status is final before the outcome shows
             core.succeeded(message or "")

@@ -25,7 +25,7 @@ _KEYS = {
 
 
 class Campaign:
-    """Use with `async with`. The seed fixes each lane's commands and faults; the machine decides the timing."""
+    """Use with `async with`. The seed fixes each lane's commands and faults, but not their timing."""
 
     def __init__(self, folder, seed, cases, bug=None):
         self._folder, self.seed, self._cases, self._bug = folder, seed, cases, bug

@@ -49,7 +49,7 @@ class Player:
         self.judge.sees(self.tags, start_count, self._lane.quiet_since)
 
     async def watch(self, seconds, condition=lambda: False):
-        """Keep reading until the condition holds, and return whether it came to. A restart stops the clock."""
+        """Read until the condition holds, and return whether it did. A restart starts the time again."""
         began = monotonic()
         while True:
             late = monotonic() > max(began, self._campaign.up_since) + seconds
@@ -82,9 +82,13 @@ class Player:
     async def get_ready(self):
         """Reset, enable and declare the position, as far as each is needed."""
         await self.look()
-        near = lambda: (
-            self.tags["Status.PositionValid"] is True and LIMITS[0] < self.tags["Status.Position"] < LIMITS[1]
-        )  # noqa: E731
+
+        def near():
+            return (
+                self.tags["Status.PositionValid"] is True
+                and LIMITS[0] < self.tags["Status.Position"] < LIMITS[1]
+            )
+
         steps = [
             (Call("Reset"), lambda: self.tags["Status.Fault"]),
             (Call("Enable"), lambda: not self.tags["Status.Enabled"]),

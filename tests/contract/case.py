@@ -23,6 +23,8 @@ class Case:
     tunable: tuple[str, object, Callable]
     # Axis keys for a second axis on the same link, where a link can carry several.
     neighbour: dict = field(default_factory=dict)
+    # Axis keys for homing, where a drive has too few inputs for both limit switches and a home switch.
+    homing: dict = field(default_factory=dict)
     # An async context manager that takes the simulation's link and yields the one to use, such as ser2net's.
     front: Callable | None = None
     takes_ramps: bool = True  # calls may give an acceleration

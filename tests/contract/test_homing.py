@@ -16,8 +16,8 @@ async def homes(rig):
 
 
 @pytest.fixture
-async def rig(build):
-    rig = await build({"home": HOME})
+async def rig(build, case):
+    rig = await build({"home": HOME, **case.homing})
     await rig.online()
     await rig.do("Enable")
     return rig
