@@ -1,8 +1,8 @@
 """The B&R X20SM1436 stepper slice, behind an X20BC0087 Modbus TCP bus controller."""
 
-from importlib import import_module
-
 from gateway.drives.x20.checks import check, check_link
+from gateway.drives.x20.driver import X20Driver
+from gateway.drives.x20.methods import METHODS
 from gateway.drives.x20.parameters import OPTIONS, PARAMETERS
 from gateway.drives.x20.probing import probe
 from gateway.drives.x20.registers import MODEL_NAME, TAGS
@@ -17,13 +17,14 @@ MODELS = (
         manufacturer="B&R",
         description="A stepper slice of the X20 I/O system, behind an X20BC0087 bus controller.",
         schemes=("modbus",),
-        driver=lambda context: import_module("gateway.drives.x20.driver").X20Driver(context),
+        driver=X20Driver,
         limits=lambda parameters: Tuning(parameters).limits,
         parameters=PARAMETERS,
         tags=TAGS,
         check=check,
         check_link=check_link,
         options=OPTIONS,
+        methods=METHODS,
         home_methods=("switch", "index", "stall", "immediate"),
     ),
 )

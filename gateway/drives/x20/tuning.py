@@ -43,11 +43,11 @@ class Tuning:
         return DriveLimits((speed, MOST * speed), (ramp, MOST * ramp), INT32, INT32, jerk=True)
 
     def speed(self, velocity: float) -> int:
-        """Rounded down, so that the axis is never faster than it was asked to be."""
+        """Rounded down, as a ramp is, so that the axis never does more than it was asked to."""
         return math.floor(velocity * self.cycle + _SLACK)
 
     def ramp(self, acceleration: float) -> int:
-        return round(acceleration * self.cycle**2)
+        return math.floor(acceleration * self.cycle**2 + _SLACK)
 
     def jolt_cycles(self, profile: Profile) -> int:
         if not profile.jerk:
@@ -65,9 +65,16 @@ class Tuning:
             return {"input3": 3, "input4": 4}.get(str(self.values["home_input"]))
         return 3 if method == "index" else None
 
+    def _home_level(self, number: int) -> bool:
+        return self.values.get("home_active", self.limit_levels[number]) != "low"
+
+    def on_home(self, method: str, inputs: int) -> bool:
+        number = self.home_input(method)
+        return number is not None and bool(inputs >> number - 1 & 1) == self._home_level(number)
+
     def homing_config(self, method: str) -> int:
         if number := self.home_input(method):
-            return EDGES[number, self.values.get("home_active", self.limit_levels[number]) != "low"]
+            return EDGES[number, self._home_level(number)]
         return HOME_ON_STALL if method == "stall" else HOME_AT_ONCE
 
     def registers(self) -> dict[Setup, int]:

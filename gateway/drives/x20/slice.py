@@ -1,0 +1,155 @@
+"""One X20SM1436 on an open station: its four words each way, its acyclic registers, and their tags."""
+
+import asyncio
+from collections.abc import Mapping
+from time import monotonic
+
+from gateway.drives.x20.controller import OUTPUTS, Module
+from gateway.drives.x20.layout import CONTROL_WORD, Layout, signed
+from gateway.drives.x20.registers import (
+    COMMAND,
+    INPUT_TAGS,
+    READINGS,
+    STATUS,
+    Mode,
+    Readable,
+    Setup,
+    identification_text,
+)
+from gateway.drives.x20.station import Station
+from gateway.links.modbus import ModbusRefusal, Priority, Words
+from gateway.motion.driver import Context
+from gateway.motion.tags import Bad, Type
+
+#: The slice takes its outputs at least this often, whatever its firmware makes of a shorter cycle.
+SLOWEST_CYCLE = 0.025
+#: Seconds after which the inputs reflect a write: a cycle to take it, one to report, and the bus.
+SETTLING = 2 * SLOWEST_CYCLE + 0.01
+
+_MODE_NAMES = {mode.value: mode.name for mode in Mode}
+
+
+class Slice:
+    """`control` and `mode` are what the slice holds or is about to. Its setpoint cannot be read back."""
+
+    def __init__(self, context: Context, station: Station, module: Module, layout: Layout) -> None:
+        self.station = station
+        self.slot = module.slot
+        self.layout = layout
+        self._board, self._trace = context.board, context.trace
+        self._first_input, self._first_output = module.input_index // 2, OUTPUTS + module.output_index // 2
+        self._block = station.block_for(self._first_input)
+        self.control = self.mode = 0
+        self.written_at = 0.0  # when the latest write of the outputs was confirmed
+        self.held: dict[Setup, int] = {}  # the registers whose value is known
+        self.position = self.status = self.inputs = 0
+        self.asked_at = self.came_at = 0.0  # of the latest reading
+        self._words: Words | None = None
+        self._board.set("Drive.Status.Slot", module.slot)
+        COMMAND.blank(self._board)
+        self._board.update({"Drive.Command.Setpoint": Bad.NOT_READ, "Drive.Command.Mode": Bad.NOT_READ})
+        self._board.update({register.tag_name: Bad.NOT_READ for register in Setup})
+
+    def use(self, layout: Layout) -> None:
+        self.layout, self._words = layout, None
+
+    async def poll(self, max_age: float) -> None:
+        newer_than = max(self.asked_at, self.written_at, monotonic() - max_age)
+        words, self.asked_at, self.came_at = await self._block.read(self._first_input, newer_than)
+        if words != self._words:
+            board, layout, before = self._board, self.layout, self._words
+            STATUS.show(board, words, before)
+            self._words, self.position, self.status = words, layout.long(words), words[CONTROL_WORD]
+            board.set("Drive.Status.StepCount", self.position)
+            if before is None or words[3] != before[3]:
+                self.inputs = layout.byte(words)
+                board.update({name: bool(self.inputs >> bit & 1) for bit, name in enumerate(INPUT_TAGS)})
+        if self._trace:
+            meaning = {"StepCount": self.position, **STATUS.decode(words), "Inputs": self.inputs}
+            self._trace("received", _hex(words), meaning)
+
+    async def write(
+        self, control: int, mode: int, setpoint: int, priority: Priority = Priority.COMMAND
+    ) -> None:
+        words = self.layout.encode(setpoint, control, mode)
+        self.control, self.mode = control, mode
+        COMMAND.show(self._board, words)
+        self._board.update({"Drive.Command.Setpoint": setpoint, "Drive.Command.Mode": int(mode)})
+        if self._trace:
+            meaning = {"Setpoint": setpoint, **COMMAND.decode(words), "Mode": _MODE_NAMES.get(mode, mode)}
+            self._trace("sent", _hex(words), meaning)
+        await self._send(0, words, priority)
+
+    async def write_control(self, control: int, priority: Priority = Priority.COMMAND) -> None:
+        """Change the control word, and leave the mode and the setpoint as the slice has them."""
+        self._note_control(control)
+        if self._trace:
+            self._trace("sent", _hex((control,)), COMMAND.decode((0, 0, control, 0)))
+        await self._send(CONTROL_WORD, (control,), priority)
+
+    def _note_control(self, control: int) -> None:
+        self.control = control
+        COMMAND.show(self._board, (0, 0, control, 0), (0, 0, ~control & 0xFFFF, 0))
+
+    async def _send(self, offset: int, words: Words, priority: Priority) -> None:
+        try:
+            await self.station.link.write(self._first_output + offset, words, priority)
+        except ModbusRefusal as refusal:
+            raise await self.station.explain(refusal, f"write the outputs of slot {self.slot}") from None
+        finally:
+            self.written_at = monotonic()
+
+    async def read_outputs(self) -> None:
+        """Learn what an earlier connection, or someone else, left in the outputs."""
+        self._note_control(await self.read(Readable.CONTROL_READBACK))
+        self.mode = await self.read(Readable.MODE_READBACK)
+        self._board.set("Drive.Command.Mode", self.mode)
+
+    async def read(self, register: Readable | Setup, priority: Priority = Priority.COMMAND) -> int:
+        """Read an acyclic register, and show it if it has a tag. Of `Setup`, only a current can be read."""
+        raw = await self.station.read_register(self.slot, register, priority)
+        if isinstance(register, Setup):
+            value = raw & 0xFF
+        else:
+            tag, bits = READINGS[register]
+            value = raw & 0xFFFF if tag.type is Type.UINT16 else signed(raw, bits)
+            self._board.set(tag.name, value)
+            if register is Readable.MOTOR_IDENTIFICATION:
+                self._board.set("Drive.Status.MotorIdentificationText", identification_text(value))
+        if self._trace:
+            self._trace("received", _hex((register, *divmod(raw, 0x10000))), {register.name: value})
+        return value
+
+    async def read_swapped_counter(self) -> int:
+        """The step count by the acyclic channel, where it is while the counters are swapped."""
+        raw = await self.station.read_register(self.slot, Readable.ENCODER_COUNT, Priority.COMMAND)
+        return signed(raw, 32)
+
+    async def ensure(self, registers: Mapping[Setup, int]) -> None:
+        """Write each register that is not known to hold its value."""
+        for register, value in registers.items():
+            if self.held.get(register) != value:
+                self.held.pop(register, None)
+                if self._trace:
+                    raw = _hex((register, *divmod(value & 0xFFFF_FFFF, 0x10000)))
+                    self._trace("sent", raw, {register.name: value})
+                await self.station.write_register(self.slot, register, value)
+                self.note({register: value})
+
+    def note(self, registers: Mapping[Setup, int]) -> None:
+        self.held.update(registers)
+        self._board.update({register.tag_name: value for register, value in registers.items()})
+
+    @property
+    def settled(self) -> bool:
+        """Whether the latest reading reflects the latest write."""
+        return self.asked_at >= self.written_at + SETTLING
+
+    async def hold(self) -> None:
+        """Wait until the slice has surely taken the latest write, so that the next makes an edge."""
+        while (remaining := self.written_at + SETTLING - monotonic()) > 0:
+            await asyncio.sleep(remaining)
+
+
+def _hex(words: Words) -> str:
+    return " ".join(f"{word:04X}" for word in words)
