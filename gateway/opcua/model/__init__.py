@@ -1,0 +1,1 @@
+"""The information model as plain declarations: DI's subset, our types, and the NodeSet that shows them."""

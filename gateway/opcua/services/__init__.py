@@ -1,0 +1,1 @@
+"""The services that browse, read, write and call the address space."""

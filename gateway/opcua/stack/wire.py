@@ -1,0 +1,99 @@
+"""Requests and responses as bytes, so that a large one can be decoded and encoded a piece at a time."""
+
+import struct
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from time import time_ns
+from typing import Any, TypeAlias, TypeVar
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from asyncua.ua import ua_binary
+
+from gateway.opcua import limits
+from gateway.opcua.stack.request import Request
+
+T = TypeVar("T")
+#: Long work. It yields after each small step, and may be paused there.
+Steps: TypeAlias = Generator[None, None, T]
+
+int32 = struct.Struct("<i").pack
+uint32 = struct.Struct("<I").pack
+EMPTY = int32(0)
+GOOD = uint32(0)
+NO_OBJECT = b"\x00\x00\x00"
+
+_UNIX_EPOCH = 116_444_736_000_000_000
+_OBJECT = struct.Struct("<BBHBi").pack
+_RESPONSE_OFFSET = 3  # from the id of each request's encoding to that of its response
+
+
+class Rejected(ServiceError):
+    """A service, or one operation of it, failed. The argument is the name of the status code."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(code(name))
+
+
+def code(name: str) -> int:
+    return int(getattr(ua.StatusCodes, name))
+
+
+def status(name: str) -> bytes:
+    return uint32(code(name))
+
+
+def now() -> int:
+    """The time as OPC UA counts it: 100 ns ticks since 1601."""
+    return time_ns() // 100 + _UNIX_EPOCH
+
+
+def encode(value: Any) -> bytes:
+    """Any of asyncua's structures, or a NodeId or a Variant."""
+    return ua_binary.to_binary(type(value), value)
+
+
+def encode_bytes(value: bytes | None) -> bytes:
+    return int32(-1) if value is None else int32(len(value)) + value
+
+
+def array(parts: Sequence[bytes]) -> bytes:
+    return int32(len(parts)) + b"".join(parts)
+
+
+def results(parts: Sequence[bytes]) -> bytes:
+    """The usual body of a response: a result for each operation, and no diagnostics."""
+    return array(parts) + EMPTY
+
+
+def extension_object(encoding_id: int, body: bytes) -> bytes:
+    return _OBJECT(1, 0, encoding_id, 1, len(body)) + body
+
+
+def each(operations: Iterable[T], work: Callable[[T], Steps[bytes] | bytes]) -> Steps[bytes]:
+    """Do the operations step by step, and return the body of the response."""
+    parts, size = [], 0
+    for operation in operations:
+        result = work(operation)
+        part = result if isinstance(result, bytes) else (yield from result)
+        size += len(part)
+        if size > limits.RESPONSE_BYTES:
+            raise Rejected("BadResponseTooLarge")
+        parts.append(part)
+        yield
+    return results(parts)
+
+
+def operations(request: Request, kind: Any) -> Iterator[Any]:
+    """The elements of the request's next array, each decoded when it is reached."""
+    return (request.decode(kind) for _ in range(request.decode(ua.Int32)))
+
+
+def timestamps(request: Request) -> ua.TimestampsToReturn:
+    choice = request.decode(ua.UInt32)
+    if choice > ua.TimestampsToReturn.Neither:
+        raise Rejected("BadTimestampsToReturnInvalid")
+    return ua.TimestampsToReturn(choice)
+
+
+def reply(request: Request, body: bytes) -> None:
+    request.reply_encoded(request.service + _RESPONSE_OFFSET, body)
