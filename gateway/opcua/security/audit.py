@@ -58,6 +58,10 @@ class Audit(Listener):
         elif self._count(caller.address, caller.name) <= _PER_SOURCE:
             self._refusals.add(_short(record))
 
+    def changed_locally(self, text: str) -> None:
+        """Somebody on the gateway's own machine changed a file. The system's logs say who."""
+        self._actions.add(_short({"event": "administration", "text": text}))
+
     def turned_away(self, address: str, status: str, reason: str, user: str = "") -> None:
         """A connection or a login was refused."""
         if (count := self._count(address, "")) <= _PER_SOURCE:

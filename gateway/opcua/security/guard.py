@@ -1,14 +1,12 @@
 """Decides who gets in. All that is slow (RSA, hashes, files) runs in threads, so no Stop waits for it."""
 
 import asyncio
-import math
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Self, TypeVar
-from weakref import WeakValueDictionary
 
 import structlog
 from cryptography import x509
@@ -17,9 +15,9 @@ from gateway.errors import UserError
 from gateway.motion.callers import Role
 from gateway.opcua.security import storage
 from gateway.opcua.security.audit import Audit
-from gateway.opcua.security.brake import Brake
 from gateway.opcua.security.denial import Denied
 from gateway.opcua.security.identity import Identity, server_identity, warn_of_expiry
+from gateway.opcua.security.passwords import Passwords
 from gateway.opcua.security.trust import TrustStore
 from gateway.opcua.security.users import ANONYMOUS, Login, Users
 from gateway.settings import ServerSettings, is_loopback, split_endpoint
@@ -27,8 +25,6 @@ from gateway.settings import ServerSettings, is_loopback, split_endpoint
 T = TypeVar("T")
 Admitted = Mapping[T, tuple[Login, Sequence[x509.Certificate]]]
 
-FREE_TRIES = 5  # for one name from one client
-FREE_TRIES_IN_ALL = 30  # for all the names that are not users, from one client
 _WRITE_AUDIT_S = 0.25
 _DAY_S = 86_400
 
@@ -45,9 +41,9 @@ class Guard:
         self.audit = Audit(settings)
         self._trust = TrustStore(settings.state_dir)
         self._users = Users(settings.state_dir)
-        self._by_name, self._by_client = Brake(FREE_TRIES), Brake(FREE_TRIES_IN_ALL)
-        self._turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
-        self._nobody = Login("", Role.OBSERVER, os.urandom(16), os.urandom(32))
+        self.passwords = Passwords(self._users, self.for_members, partial(self._in, "hashes"))
+        self._logins: dict[str, Login] = {}  # these two as last seen
+        self._trusted: set[str] = set()
         self._threads: dict[str, ThreadPoolExecutor] = {}
 
     async def __aenter__(self) -> Self:
@@ -94,34 +90,12 @@ class Guard:
             raise Denied("BadIdentityTokenRejected", "a user name and password are needed", ANONYMOUS)
         return Login(ANONYMOUS, Role[self.settings.anonymous.upper()])
 
-    async def log_in(self, name: str, password: bytes, address: str, certificate: str) -> Login:
-        """One client's tries take turns, so it cannot outrun the brake or crowd out another's login."""
-        client = (address, certificate)
-        async with self._turns.setdefault(client, asyncio.Lock()):
-            login = await self._find(name)
-            # A name that is no user's may be a password typed in the wrong field, so it is not recorded.
-            shown, key = (name, (client, name)) if login else ("", (client, hash(name)))
-            now = time.monotonic()
-            if wait := max(self._by_name.wait(key, now), 0 if login else self._by_client.wait(client, now)):
-                reason = f"too many failed logins; the next try is in {math.ceil(wait)} s"
-                raise Denied("BadUserAccessDenied", reason, shown)
-            try:
-                # An unknown name costs the same time as a known one.
-                if await self._in("hashes", (login or self._nobody).matches, password) and login:
-                    self._by_name.succeeded(key)
-                    return login
-            except asyncio.CancelledError:  # hanging up is no way round the brake
-                self._by_name.failed(key, time.monotonic())
-                raise
-            self._by_name.failed(key, time.monotonic())
-            if not login:
-                self._by_client.failed(client, time.monotonic())
-            raise Denied("BadUserAccessDenied", "wrong password" if login else "no such user", shown)
-
     async def review(self, admitted: Admitted[T]) -> dict[T, str]:
-        """Those who would no longer be let in, and why."""
-        proved = {key: entry for key, entry in admitted.items() if entry[1] or not entry[0].anonymous}
-        return await self.for_members(self._review, proved) if proved else {}
+        """Record what an administrator has changed. Returns those who would no longer be let in, and why."""
+        changes, ended = await self.for_members(self._review, admitted)
+        for change in changes:
+            self.audit.changed_locally(change)
+        return ended
 
     def warn_if_open(self) -> None:
         settings = self.settings
@@ -146,15 +120,15 @@ class Guard:
 
     def _load(self) -> None:
         self.audit.open()
-        logins = self._users.read()
+        self._logins = self._users.read()
         storage.warn_if_exposed(self._users.path)
         self.identity = server_identity(self.settings)
         for folder in (self._trust.trusted, self._trust.rejected):
             with storage.explained("write", folder):
                 storage.make_folder(folder)
-        self._trust.contents()
+        self._trusted = self._trust.contents().summary
         warn_of_expiry(self.settings, self.identity)
-        if not logins and self.settings.anonymous == "none":
+        if not self._logins and self.settings.anonymous == "none":
             log.warning("nobody can log in yet", advice="add a login with `motion-gateway user add`")
 
     async def _do_chores(self) -> None:
@@ -168,22 +142,23 @@ class Guard:
                 warned = time.monotonic()
                 warn_of_expiry(self.settings, self.identity)
 
-    async def _find(self, name: str) -> Login | None:
-        try:
-            return (await self.for_members(self._users.read)).get(name)
-        except UserError as error:
-            raise Denied("BadUserAccessDenied", str(error)) from None
-
-    def _review(self, admitted: Admitted[T]) -> dict[T, str]:
-        """A file that has become unreadable ends no session: an operator may need it to stop an axis."""
-        try:
-            logins = self._users.read()
-        except UserError:
-            logins = None
-        trust, ended = self._trust.contents(), {}
+    def _review(self, admitted: Admitted[T]) -> tuple[list[str], dict[T, str]]:
+        logins, trusted = self._logins, self._trusted
+        with suppress(UserError):  # a damaged file ends no session: an operator may need it to stop an axis
+            self._logins = self._users.read()
+        self._trusted = self._trust.contents().summary
+        changes = [f"removed the login {name}" for name in logins.keys() - self._logins.keys()]
+        changes += [
+            f"{'changed' if name in logins else 'added'} the login {name}, an {login.role.name.lower()}"
+            for name, login in self._logins.items()
+            if login != logins.get(name)
+        ]
+        changes += [f"added {entry}" for entry in self._trusted - trusted]
+        changes += [f"removed {entry}" for entry in trusted - self._trusted]
+        ended = {}
         for key, (login, chain) in admitted.items():
-            if logins is not None and not login.anonymous and logins.get(login.name) != login:
+            if not login.anonymous and self._logins.get(login.name) != login:
                 ended[key] = "the login was changed or removed"
-            elif chain and not trust.damaged and self._trust.withdrawn(chain):
+            elif chain and self._trust.withdrawn(chain):
                 ended[key] = "the certificate is no longer trusted"
-        return ended
+        return changes, ended

@@ -53,7 +53,7 @@ class Pins:
             if known.get(self._place, found) != found and not self._stated:
                 raise UserError(
                     f"the certificate of {self._place} has changed; if `motion-gateway trust list` on the"
-                    f" gateway's machine shows {found[:16]} as the server's, give --server-fingerprint {found[:16]}"
+                    f" gateway's machine shows the same, give --server-fingerprint {found[:16]}"
                 )
             storage.write_table(self._path, "servers", {**known, self._place: found})
         if self._notify and not self._stated:

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
@@ -48,6 +49,13 @@ class Contents:
 
     def all(self) -> list[x509.Certificate]:
         return [certificate for chain in self.certificates.values() for certificate in chain]
+
+    @cached_property
+    def summary(self) -> set[str]:
+        return {f"the trusted certificate {describe(certificate)}" for certificate in self.all()} | {
+            f"the revocation list of {printable(listed.issuer.rfc4514_string())} with {len(listed)} entries"
+            for listed in self.revocations.values()
+        }
 
 
 def parse_revocations(content: bytes) -> x509.CertificateRevocationList:
@@ -162,8 +170,8 @@ class TrustStore:
         try:
             if chain[0] not in self._contents.passed:
                 self.check(chain)
-        except Denied:
-            return True
+        except Denied as denied:
+            return denied.status in ("BadCertificateUntrusted", "BadCertificateRevoked")
         return False
 
     def reject(self, certificate: x509.Certificate) -> None:

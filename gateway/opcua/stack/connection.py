@@ -48,7 +48,7 @@ class Connection(asyncio.Protocol):
         self.open = False
         self.congested = False
         self.sessions: set[Session] = set()  # those that have logged in
-        self.newcomer: Session | None = None  # one that has not yet
+        self.newcomers: dict[bytes, Session] = {}  # those that have not yet, by token
         self.in_progress: Counter[int] = Counter()  # requests, by service
         self.tasks: set[asyncio.Task[Any]] = set()  # cancelled when the connection ends
         self._loop = asyncio.get_running_loop()

@@ -27,6 +27,7 @@ _DECRYPTERS: dict[str, Any] = {
     "http://opcfoundation.org/UA/security/rsa-oaep-sha2-256": uacrypto.decrypt_rsa_oaep_sha256,
 }
 _MAX_SECRET = 2_048
+_MAX_NEWCOMERS = 8
 
 
 class LoginServices:
@@ -85,7 +86,10 @@ class LoginServices:
                 peer.policy.asymmetric_cryptography.signature, challenge
             )
             result.ServerSignature = ua.SignatureData(peer.policy.AsymmetricSignatureURI, signature)
-        connection.newcomer = session
+        connection.newcomers[session.key] = session
+        if len(connection.newcomers) > _MAX_NEWCOMERS:
+            del connection.newcomers[next(iter(connection.newcomers))]
+        connection.channel.limit_responses(asked.MaxResponseMessageSize)
         return response
 
     def _check_channel(self, connection: "Connection", asked: ua.CreateSessionParameters) -> None:
@@ -102,12 +106,7 @@ class LoginServices:
             raise Denied("BadNonceInvalid", f"the nonce must have {NONCE_SIZE} bytes")
 
     def _session_of(self, request: Request) -> Session:
-        newcomer = request.connection.newcomer
-        session = (
-            newcomer
-            if newcomer and newcomer.key == request.token
-            else self._host.sessions.find(request.token)
-        )
+        session = request.connection.newcomers.get(request.token) or self._host.sessions.find(request.token)
         if session is None:
             raise ServiceError(ua.StatusCodes.BadSessionIdInvalid)
         return session
@@ -118,7 +117,7 @@ class LoginServices:
         try:
             login = await self._identify(connection, session, asked)
             self._session_of(request)  # it may have ended meanwhile
-            moves = session is not connection.newcomer and session.connection is not connection
+            moves = session.key not in connection.newcomers and session.connection is not connection
             if moves and login != session.login:
                 raise Denied("BadIdentityChangeNotSupported", "the session is another user's", login.name)
         except Denied as denied:
@@ -129,8 +128,7 @@ class LoginServices:
             raise self._deny(
                 connection, Denied("BadTooManySessions", "the server is full", login.name)
             ) from None
-        if session is connection.newcomer:
-            connection.newcomer = None
+        connection.newcomers.pop(session.key, None)
         session.nonce = os.urandom(NONCE_SIZE)
         self._host.audit.record(
             "login",
@@ -156,8 +154,8 @@ class LoginServices:
         if isinstance(token, ua.UserNameIdentityToken):
             work = self._guard.for_members if peer.chain else self._guard.for_strangers
             password = await work(self._password, connection, session.nonce, token)
-            return await self._guard.log_in(
-                token.UserName or "", password, connection.address, peer.fingerprint
+            return await self._guard.passwords.check(
+                token.UserName or "", password, (connection.address, peer.fingerprint)
             )
         empty = isinstance(token, ua.ExtensionObject) and token.TypeId.is_null()
         if empty or isinstance(token, ua.AnonymousIdentityToken):
@@ -199,8 +197,8 @@ class LoginServices:
 
     def _close(self, request: Request) -> ua.CloseSessionResponse:
         connection, session = request.connection, self._session_of(request)
-        if session is connection.newcomer:
-            connection.newcomer = None
+        if session.key in connection.newcomers:
+            del connection.newcomers[session.key]
         elif session.connection is connection:
             delete = request.body.rest()[:1] != b"\0"
             self._host.sessions.end(session, "closed by the client", delete_subscriptions=delete)

@@ -102,7 +102,7 @@ class Processor:
     def _admit(self, request: Request) -> Handler:
         connection, session = request.connection, self._host.sessions.find(request.token)
         if session is None:
-            early = connection.newcomer and connection.newcomer.key == request.token
+            early = request.token in connection.newcomers
             raise ServiceError(
                 ua.StatusCodes.BadSessionNotActivated if early else ua.StatusCodes.BadSessionIdInvalid
             )

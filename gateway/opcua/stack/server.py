@@ -80,18 +80,17 @@ class UaServer(Server):
         await self._running.aclose()
 
     def admit(self, connection: Connection) -> None:
-        """When full, drop a connection that has not logged in, from the address that has most of them."""
+        """When full, drop the oldest that has not logged in, from the address that has most of those."""
         self.connections[connection] = None
         if len(self.connections) > self.settings.limits.connections:
             waiting = [other for other in self.connections if not other.sessions]
             crowd = Counter(other.address for other in waiting)
-            others = [other for other in waiting if other is not connection] or waiting
-            leaver = max(others, key=lambda other: (crowd[other.address], -_progress(other)))
+            leaver = max(waiting, key=lambda other: crowd[other.address])
             leaver.refuse(ua.StatusCodes.BadTcpServerTooBusy, "too many connections have not logged in")
 
     def forget(self, connection: Connection) -> None:
         del self.connections[connection]
-        connection.newcomer = None
+        connection.newcomers.clear()
         for session in list(connection.sessions):
             self.sessions.detach(session)
 
@@ -176,10 +175,3 @@ class UaServer(Server):
     def _register(self, request: Request) -> None:
         """Each node is its own alias, so the list goes back as it came."""
         request.reply_encoded(ua.ObjectIds.RegisterNodesResponse_Encoding_DefaultBinary, request.body.rest())
-
-
-def _progress(connection: Connection) -> int:
-    """How far a connection has come towards a login."""
-    if connection.channel.token is None:
-        return int(connection.dialled is not None)
-    return 2 + bool(connection.newcomer) + 2 * bool(connection.peer.chain)
