@@ -71,9 +71,11 @@ class OpcUaServer:
         for extension in self._extensions:
             extension.axis_added(view)
         axis.attach(view.publish)
+        self.services.subscriptions.poller.nodes_changed()
 
     async def remove_axis(self, name: str) -> None:
         """Its monitored items turn Bad, and resume if an axis of this name is added again."""
         for extension in self._extensions:
             extension.axis_removed(self._space.axes[name])
         self._space.remove_axis(name)
+        self.services.subscriptions.poller.nodes_changed()

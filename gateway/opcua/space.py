@@ -22,6 +22,7 @@ from gateway.opcua.values import GONE, Cell
 #: A method of namespace 0: the least role that may call it, and what it does.
 StandardMethod: TypeAlias = tuple[Role, Callable[[Caller, Sequence[object]], list[ua.Variant]]]
 
+_NUMBER = ids.standard("Number")
 _ONE_WAY = (ids.HAS_TYPE_DEFINITION, ids.HAS_MODELLING_RULE)
 
 
@@ -114,6 +115,11 @@ class AddressSpace:
             parents = [r.target for r in node.references() if r.kind == ids.HAS_SUBTYPE and not r.forward]
             known = self._supertypes[type_id] = frozenset([type_id]).union(*map(self.supertypes, parents))
         return known
+
+    def is_numeric(self, node_id: ua.NodeId) -> bool:
+        node = self.node(node_id)
+        data_type = node.attribute(ua.AttributeIds.DataType, Role.OBSERVER) if node else None
+        return data_type is not None and _NUMBER in self.supertypes(data_type.Value)
 
     def _link(self, source: ua.NodeId, references: Iterable[Reference]) -> None:
         for kind, forward, target in references:

@@ -49,9 +49,9 @@ class TagWriter:
         """Take over an earlier axis's arguments, except where the unit or the type has changed."""
         for (name, unit), value in arguments.items():
             holder = self._requests.holders.get(name)
-            if holder and self._view.scale.unit(holder.tag) == unit:
-                if type(value) is type(blank(holder.tag.type)):
-                    self._cells[name].set(value)
+            same_type = holder and type(value) is type(blank(holder.tag.type))
+            if holder and same_type and self._view.scale.unit(holder.tag) == unit:
+                self._cells[name].set(value)
 
     def is_trigger(self, path: str) -> bool:
         return path in self._requests.triggers or path in _JOGS

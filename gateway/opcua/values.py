@@ -21,6 +21,7 @@ _BAD_CODES = {bad: wire.code(bad.value) for bad in Bad}
 _TAIL = struct.Struct("<Iqq").pack  # the status and both timestamps
 _MASKS = (b"\x07", b"\x0b", b"\x0f", b"\x03")  # which fields a DataValue has, by TimestampsToReturn
 _OVERFLOW = 0x480
+_NOBODY: dict[Watcher, None] = {}  # shared by the cells that were never watched
 
 
 @cache
@@ -82,7 +83,7 @@ class Cell:
     def __init__(self, encode: Encoder, sample: Sample) -> None:
         self.encode = encode
         self.sample = sample
-        self.watchers: tuple[Watcher, ...] = ()
+        self.watchers = _NOBODY
 
     def set(self, value: Any, time: int | None = None) -> None:
         """Take a new value. One that equals the present value changes nothing, not even the time."""
@@ -91,8 +92,17 @@ class Cell:
             for watcher in self.watchers:
                 watcher(sample)
 
+    def put(self, sample: Sample) -> None:
+        """Take a sample that was made elsewhere."""
+        self.sample = sample
+        for watcher in self.watchers:
+            watcher(sample)
+
     def watch(self, watcher: Watcher) -> None:
-        self.watchers += (watcher,)
+        """A watcher must not start or stop watching this cell from within its call."""
+        if self.watchers is _NOBODY:
+            self.watchers = {}
+        self.watchers[watcher] = None
 
     def unwatch(self, watcher: Watcher) -> None:
-        self.watchers = tuple(other for other in self.watchers if other != watcher)
+        self.watchers.pop(watcher, None)

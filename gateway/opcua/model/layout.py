@@ -30,7 +30,7 @@ _GROUPS = {
 _WHILE_READ_ONLY = ("TakeOutOfService", "ReturnToService")
 _OPTIONAL_ARGUMENT = ids.standard("HasOptionalInputArgumentDescription")
 _COMMAND_ID = argument("CommandId", "UInt32", "The command that the call started, changed or is stopping.")
-_BLANKS = {Type.BOOLEAN: False, Type.DOUBLE: 0.0, Type.STRING: ""}
+_BLANKS: dict[Type, bool | float | str] = {Type.BOOLEAN: False, Type.DOUBLE: 0.0, Type.STRING: ""}
 
 
 class Layout:

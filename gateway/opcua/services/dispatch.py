@@ -1,9 +1,7 @@
 """Puts our services behind the server's sessions."""
 
 from collections import Counter
-from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
 
 import structlog
 from asyncua import ua
@@ -21,10 +19,9 @@ from gateway.opcua.stack.request import Request
 from gateway.opcua.stack.server import UaServer
 from gateway.opcua.stack.session import Session
 from gateway.opcua.stack.standard import StandardNodes
-from gateway.opcua.stack.wire import Rejected, Steps
-
-#: Gives the body of its response, at once or in steps, or None if it answers the request itself.
-Handler: TypeAlias = Callable[[Request], bytes | Steps[bytes] | None]
+from gateway.opcua.stack.wire import Handler, Rejected, Steps
+from gateway.opcua.subscriptions.engine import Subscriptions
+from gateway.opcua.subscriptions.item_services import ItemServices
 
 log = structlog.get_logger()
 
@@ -47,11 +44,16 @@ class Services:
         self.serve(ua.BrowseRequest, browser.browse)
         self.serve(ua.BrowseNextRequest, browser.browse_next)
         self.serve(ua.TranslateBrowsePathsToNodeIdsRequest, browser.translate)
+        self.subscriptions = Subscriptions(server, space, self.slicer)
+        items = ItemServices(self.subscriptions, space)
+        for request_class, handler in (self.subscriptions.handlers | items.handlers).items():
+            self.serve(request_class, handler)
 
     def serve(self, request_class: type, handler: Handler) -> None:
         self.server.serve(request_class, partial(self._dispatch, handler))
 
     def close(self) -> None:
+        self.subscriptions.close()
         self.slicer.close()
 
     def _dispatch(self, handler: Handler, request: Request) -> None:

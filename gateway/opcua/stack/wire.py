@@ -15,6 +15,8 @@ from gateway.opcua.stack.request import Request
 T = TypeVar("T")
 #: Long work. It yields after each small step, and may be paused there.
 Steps: TypeAlias = Generator[None, None, T]
+#: Gives the body of its response, at once or in steps, or None if it answers the request itself.
+Handler: TypeAlias = Callable[[Request], bytes | Steps[bytes] | None]
 
 int32 = struct.Struct("<i").pack
 uint32 = struct.Struct("<I").pack
@@ -67,6 +69,18 @@ def results(parts: Sequence[bytes]) -> bytes:
 
 def extension_object(encoding_id: int, body: bytes) -> bytes:
     return _OBJECT(1, 0, encoding_id, 1, len(body)) + body
+
+
+def or_status(work: Callable[[T], bytes], blank: bytes = b"") -> Callable[[T], bytes]:
+    """Wrap an operation, so that if it is rejected its result is the status code followed by `blank`."""
+
+    def attempt(operation: T) -> bytes:
+        try:
+            return work(operation)
+        except Rejected as error:
+            return uint32(error.code) + blank
+
+    return attempt
 
 
 def each(operations: Iterable[T], work: Callable[[T], Steps[bytes] | bytes]) -> Steps[bytes]:

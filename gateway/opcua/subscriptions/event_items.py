@@ -1,0 +1,65 @@
+"""Monitored events."""
+
+from asyncua import ua
+from asyncua.ua import MonitoringMode, TimestampsToReturn
+
+from gateway.opcua import limits
+from gateway.opcua.model import ids
+from gateway.opcua.space import AddressSpace
+from gateway.opcua.stack import wire
+from gateway.opcua.stack.wire import Rejected
+from gateway.opcua.subscriptions.backlog import Backlog
+from gateway.opcua.subscriptions.events import Event, EventFilter
+from gateway.opcua.subscriptions.items import MonitoredItem
+
+_OVERFLOW_EVENT = ids.standard("EventQueueOverflowEventType")
+
+
+class EventItem(MonitoredItem):
+    """Hears the events of one notifier."""
+
+    __slots__ = ("_filter",)
+    _filter: EventFilter
+
+    def __init__(self, item_id: int, wanted: ua.ReadValueId, space: AddressSpace, backlog: Backlog) -> None:
+        super().__init__(item_id, wanted, space, backlog, backlog.events)
+
+    def configure(
+        self, asked: ua.MonitoringParameters, stamps: TimestampsToReturn, publishing: float
+    ) -> None:
+        if isinstance(asked.Filter, ua.DataChangeFilter):
+            raise Rejected("BadFilterNotAllowed")
+        if not isinstance(asked.Filter, ua.EventFilter):
+            raise Rejected("BadMonitoredItemFilterInvalid")
+        self._filter = EventFilter(self._space, asked.Filter)
+        self.handle, self._discard_oldest = wire.uint32(asked.ClientHandle), asked.DiscardOldest
+        self.size = (
+            min(asked.QueueSize, limits.EVENT_QUEUE_SIZE) if asked.QueueSize > 1 else limits.EVENT_QUEUE_SIZE
+        )
+        if len(self.queue) > self.size:
+            self.queue[:] = self.queue[-self.size :] if self._discard_oldest else self.queue[: self.size]
+            self._mark_overflow()
+
+    def hears(self, source: ua.NodeId) -> bool:
+        """Whether events of this axis, or of the server itself, travel up to the item's notifier."""
+        notifier = self.wanted.NodeId
+        return notifier in (source, ids.SERVER) or (notifier == ids.DEVICE_SET and source != ids.SERVER)
+
+    def offer(self, event: Event, *, always: bool = False) -> None:
+        """Queue the event if it passes the filter. The marks round a refresh `always` pass."""
+        if self.mode is not MonitoringMode.Disabled and (always or self._filter.passes(event)):
+            self._enqueue(event)
+
+    def encode_first(self) -> bytes:
+        return self.handle + self._filter.encode(self.queue[0])
+
+    def _overflow(self, entry: Event) -> None:
+        if self._discard_oldest:
+            self.queue.append(entry)
+            del self.queue[0]
+        self._mark_overflow()
+
+    def _mark_overflow(self) -> None:
+        """An event at the end of the queue where others were lost says so."""
+        lost = Event.new(_OVERFLOW_EVENT, ids.SERVER, "Events were lost because the queue was full.", 500)
+        self.queue[0 if self._discard_oldest else -1] = lost
