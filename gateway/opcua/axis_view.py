@@ -35,7 +35,7 @@ class AxisView(Tree):
         super().__init__(layout, replace(root, type_definition=layout.type_id), links)
         self.axis = axis
         self.taps: list[Tap] = []
-        self.history: set[str] = set()  # the paths whose history can be read
+        self.history: set[str] = set()  # the paths whose history can be read; "" is the axis's events
         self.methods: dict[str, MethodHandler] = {name: partial(self._call, name) for name in axis.methods}
         self._added = wire.now()
         unread = Sample(Bad.NOT_READ, self._added)
@@ -63,8 +63,7 @@ class AxisView(Tree):
         return Sample(value or ua.Variant(), self._added)
 
     def allows(self, member: Member, role: Role) -> bool:
-        locked_out = self.axis.settings.read_only and not member.while_read_only
-        return member.role is not None and role >= member.role and not locked_out
+        return member.is_open(role, read_only=self.axis.settings.read_only)
 
     def historized(self, path: str) -> bool:
         return path in self.history

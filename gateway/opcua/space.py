@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 from weakref import WeakValueDictionary
 
@@ -74,6 +75,11 @@ class AddressSpace:
             if cell.watchers:
                 self._left_cells[f"{name}.{path}"] = cell
                 cell.set(GONE)
+
+    def override(self, node_id: ua.NodeId, attribute: ua.AttributeIds, value: ua.Variant) -> None:
+        """Change an attribute of a node of ours that stands alone."""
+        node = self._declared[node_id]
+        node.member = replace(node.member, attributes={**node.member.attributes, attribute: value})
 
     def locate(self, node_id: ua.NodeId) -> tuple[AxisView | None, str]:
         """The axis that this id lies under, if any, and the path from it, which need not exist."""

@@ -16,6 +16,7 @@ from gateway.opcua.stack import wire
 from gateway.opcua.values import Sample
 
 READ, WRITE, HISTORY_READ = 1, 2, 4  # the bits of AccessLevel
+EVENTS_AND_HISTORY = ua.Variant(READ | HISTORY_READ, VariantType.Byte)  # EventNotifier has the same bits
 STARTED = wire.now()  # the timestamp of what never changes
 
 #: A further reference: its kind, whether it is forward, and a NodeId or a member's path ("" is the root).
@@ -50,6 +51,10 @@ class Member:
     tag: Tag | None = None
     attributes: Mapping[AttributeIds, ua.Variant] = field(default_factory=dict)  # beyond the defaults
     links: tuple[Link, ...] = ()
+
+    def is_open(self, role: Role = Role.ENGINEER, *, read_only: bool) -> bool:
+        """Whether a caller of this role may write or call it."""
+        return self.role is not None and role >= self.role and (self.while_read_only or not read_only)
 
 
 def prop(path: str, description: str, data_type: str, value: Any = None, **more: Any) -> Member:
@@ -182,6 +187,8 @@ class DeclaredNode(Node):
                 return self._access_level(role)
             case NodeClass.Variable, AttributeIds.Historizing:
                 return ua.Variant(self.historized())
+            case NodeClass.Object, AttributeIds.EventNotifier if self.historized():
+                return EVENTS_AND_HISTORY
             case NodeClass.Method, AttributeIds.Executable:
                 return ua.Variant(self.allows(Role.ENGINEER))
             case NodeClass.Method, AttributeIds.UserExecutable:

@@ -8,6 +8,8 @@ from asyncua import ua
 from asyncua.common.utils import ServiceError
 
 from gateway.opcua import limits
+from gateway.opcua.model import ids
+from gateway.opcua.model.nodes import EVENTS_AND_HISTORY
 from gateway.opcua.services.browsing import Browser
 from gateway.opcua.services.calling import call
 from gateway.opcua.services.reading import read
@@ -51,6 +53,11 @@ class Services:
 
     def serve(self, request_class: type, handler: Handler) -> None:
         self.server.serve(request_class, partial(self._dispatch, handler))
+
+    def announce_event_history(self) -> None:
+        """Show that the events of DeviceSet and of the Server object have a history."""
+        self.standard.set("Server", EVENTS_AND_HISTORY, ua.AttributeIds.EventNotifier)
+        self.space.override(ids.DEVICE_SET, ua.AttributeIds.EventNotifier, EVENTS_AND_HISTORY)
 
     def close(self) -> None:
         self.subscriptions.close()
