@@ -1,22 +1,11 @@
 """The AMS DCB-274: up to 32 stepper controllers on one serial line."""
 
+from gateway.drives.dcb274.commissioning import probe
+from gateway.drives.dcb274.driver import Dcb274
 from gateway.drives.dcb274.methods import METHODS
 from gateway.drives.dcb274.parameters import MODEL, OPTIONS, PARAMETERS, check, check_link, limits
 from gateway.drives.dcb274.tags import TAGS
 from gateway.motion.model import Model
-
-
-def Dcb274(context):
-    from gateway.drives.dcb274.driver import Dcb274
-
-    return Dcb274(context)
-
-
-async def probe(*arguments):
-    from gateway.drives.dcb274.commissioning import probe
-
-    return await probe(*arguments)
-
 
 __all__ = ["MODELS", "probe"]
 

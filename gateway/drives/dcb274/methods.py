@@ -1,10 +1,10 @@
 """The methods that a DCB-274 adds to the common ones."""
 
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
 
 from gateway.drives.dcb274 import programs
 from gateway.drives.dcb274.commands import MEMORY_SIZE
+from gateway.drives.dcb274.driver import Dcb274
 from gateway.drives.dcb274.parameters import option
 from gateway.errors import Reason, Refused
 from gateway.motion.actions import Action
@@ -14,10 +14,7 @@ from gateway.motion.request import Request
 from gateway.motion.states import State
 from gateway.motion.tags import Type
 
-if TYPE_CHECKING:
-    from gateway.drives.dcb274.driver import Dcb274
-
-_Request: TypeAlias = "Request[Dcb274]"
+_Request = Request[Dcb274]
 _PROGRAM_TIMEOUT = 600.0  # a full memory, written and listed through a slow adapter
 _PORT_TAKERS = {4: ("step_direction_outputs", "port4_input"), 5: ("step_direction_outputs", "moving_output")}
 
@@ -95,7 +92,7 @@ METHODS = (
     ),
     Method(
         "SaveToFlash",
-        "Make the parameters, and a program at 128 to 191, the controller's own at power-up. Call it enabled.",
+        "Have the controller keep its parameters, and a program at 128 to 191. Call it enabled.",
         _save,
         role=Role.ENGINEER,
     ),

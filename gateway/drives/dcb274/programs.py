@@ -115,7 +115,7 @@ def ends_listing(line: str) -> bool:
 
 def parse_listing(text: str) -> Listing:
     """What `Q` printed. Raises ValueError if it is not a whole listing."""
-    instructions = []
+    instructions: list[Instruction] = []
     for line in filter(None, map(str.strip, text.split("\n"))):
         if not (found := _LISTED.fullmatch(line)):
             raise ValueError(f"{line[:40]!r} is not a line of a listing")
@@ -132,10 +132,10 @@ def differences(program: Sequence[Instruction], listing: Listing) -> Iterator[st
     if len(stored) != len(program):
         yield f"it holds {len(stored)} instructions instead of {len(program)}"
         return
-    starts = {instruction.address for instruction in stored} | {listing.end}
+    starts = [instruction.address or 0 for instruction in stored]
+    within = set(range(min(starts, default=0), listing.end)).difference(starts)
     for wanted, found in zip(program, stored, strict=True):
         if not wanted.stored_as(found):
             yield f"address {found.address} holds {found} instead of {wanted}"
-        elif found.letter in _JUMPS and found.values[0] not in starts:
-            if (stored[0].address or 0) < found.values[0] < listing.end:
-                yield f"{found} at address {found.address} jumps into the middle of an instruction"
+        elif found.letter in _JUMPS and found.values[0] in within:
+            yield f"{found} at address {found.address} jumps into the middle of an instruction"

@@ -45,8 +45,7 @@ class PtyEnd(End):
         try:
             self.plug(True)
         except OSError as error:
-            for descriptor in self._pair:
-                os.close(descriptor)
+            self._close_pair()
             raise UserError(
                 f"cannot create {self._path}: {error.strerror}; name a path that is free"
             ) from None
@@ -68,8 +67,7 @@ class PtyEnd(End):
 
         if self._pair:
             self._path.unlink(missing_ok=True)
-        for descriptor in self._pair:
-            os.close(descriptor)
+        self._close_pair()
         self._pair = os.openpty() if present else ()
         if self._pair:
             os.set_blocking(self._pair[0], False)
@@ -80,6 +78,10 @@ class PtyEnd(End):
         self.plug(False)
         if self._folder:
             self._folder.rmdir()
+
+    def _close_pair(self) -> None:
+        for descriptor in self._pair:
+            os.close(descriptor)
 
 
 class TcpEnd(End):

@@ -133,7 +133,7 @@ class Memory:
 
 
 def _pack(value: int, width: int) -> bytes:
-    return (value % 256**width).to_bytes(width, "little")
+    return (value % (1 << 8 * width)).to_bytes(width, "little")
 
 
 def _unpack(code: bytes | bytearray) -> int:
