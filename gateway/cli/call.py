@@ -21,6 +21,8 @@ def call(
     as_json: options.AsJson = False,
     endpoint: options.Endpoint = options.DEFAULT_ENDPOINT,
     user: options.User = None,
+    certificate: options.Certificate = None,
+    key: options.Key = None,
     server_fingerprint: options.ServerFingerprint = None,
 ) -> None:
     """Call a method of an axis, such as: call feed MoveRelative -5
@@ -36,7 +38,7 @@ def call(
     from gateway.cli.calling import carry_out
     from gateway.cli.remote import Login
 
-    login = Login.ask(endpoint, user, server_fingerprint)
+    login = Login.ask(endpoint, user, certificate, key, server_fingerprint)
     raise typer.Exit(asyncio.run(carry_out(login, axis, method, arguments or (), wait, as_json)))
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gateway.cli.options import DEFAULT_ENDPOINT, Level, LogLevel
+from gateway.errors import UserError
 from gateway.resources import resource
 
 if TYPE_CHECKING:
@@ -36,7 +37,10 @@ def demo(
         path = Path(folder, DEMO_FILE.name)
         text = DEMO_FILE.read_text("utf-8").replace(DEFAULT_ENDPOINT, f"opc.tcp://127.0.0.1:{port}")
         path.write_text(text, "utf-8")
-        serve(load(path), simulate=True, on_ready=_greet)
+        try:
+            serve(load(path), simulate=True, on_ready=_greet)
+        except UserError as error:  # the demo's user has no file to edit
+            raise type(error)(str(error).replace("server.endpoint", "--port")) from None
 
 
 def _program() -> str:

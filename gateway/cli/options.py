@@ -39,6 +39,13 @@ User = Annotated[
         help="Log in. The password is asked for, or taken from MOTION_GATEWAY_PASSWORD.",
     ),
 ]
+Certificate = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", envvar="MOTION_GATEWAY_CERTIFICATE", help="Your own client certificate."),
+]
+Key = Annotated[
+    Path | None, typer.Option(metavar="FILE", envvar="MOTION_GATEWAY_KEY", help="That certificate's key.")
+]
 ServerFingerprint = Annotated[
     str | None,
     typer.Option(metavar="HEX", help="Accept only the gateway whose certificate has this fingerprint."),

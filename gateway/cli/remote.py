@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from getpass import getpass
+from pathlib import Path
 from typing import Any
 
 from asyncua import Client, ua
@@ -22,6 +23,7 @@ _DI = "http://opcfoundation.org/UA/DI/"
 _DEVICE_SET = 5001
 _NODES_A_READ = 500
 _TYPES = {ua.ObjectIds.Boolean: Type.BOOLEAN, ua.ObjectIds.String: Type.STRING}
+_VARIANTS: dict[type, ua.VariantType] = {bool: ua.VariantType.Boolean, str: ua.VariantType.String}
 
 #: What asyncua raises when the gateway goes away or stops answering.
 LOST = (OSError, ua.UaError)
@@ -32,12 +34,21 @@ class Login:
     """Where the gateway is, and who we are to it."""
 
     endpoint: str
-    user: str | None
-    server_fingerprint: str | None
+    user: str | None = None
+    certificate: Path | None = None
+    key: Path | None = None
+    server_fingerprint: str | None = None
     password: str | None = field(default=None, repr=False)
 
     @classmethod
-    def ask(cls, endpoint: str, user: str | None, server_fingerprint: str | None) -> "Login":
+    def ask(
+        cls,
+        endpoint: str,
+        user: str | None,
+        certificate: Path | None,
+        key: Path | None,
+        fingerprint: str | None,
+    ) -> "Login":
         """Gets the user's password, which is never an argument, since other users can see those."""
         password = os.environ.get("MOTION_GATEWAY_PASSWORD") if user else None
         if user and password is None:
@@ -46,7 +57,7 @@ class Login:
                     f"there is no terminal to ask for {user}'s password; set MOTION_GATEWAY_PASSWORD"
                 )
             password = getpass(f"Password for {user}: ")
-        return cls(endpoint, user, server_fingerprint, password)
+        return cls(endpoint, user, certificate, key, fingerprint, password)
 
 
 @asynccontextmanager
@@ -57,6 +68,8 @@ async def reach(login: Login) -> AsyncIterator["Remote"]:
             login.endpoint,
             user=login.user,
             password=login.password,
+            certificate=login.certificate,
+            key=login.key,
             server_fingerprint=login.server_fingerprint,
             notify=lambda text: print(text, file=sys.stderr),
         ) as client:
@@ -98,7 +111,7 @@ class Remote:
 
     async def read(self, axes: Sequence[str], tags: Sequence[str]) -> dict[str, dict[str, Any]]:
         """Each axis's values from one request, so that they agree. A value that is not Good is None."""
-        result = {}
+        result: dict[str, dict[str, Any]] = {}
         size = _NODES_A_READ // len(tags)
         for batch in (axes[start : start + size] for start in range(0, len(axes), size)):
             nodes = [self._id(axis, tag) for axis in batch for tag in tags]
@@ -125,7 +138,7 @@ class Remote:
 
     async def call(self, axis: str, method: str, values: Sequence[object] = ()) -> tuple[str, int]:
         """Returns the status code's name and the command's id."""
-        variants = [ua.Variant(v, ua.VariantType.Double if isinstance(v, list) else None) for v in values]
+        variants = [ua.Variant(v, _VARIANTS.get(type(v), ua.VariantType.Double)) for v in values]
         request = ua.CallMethodRequest(self._id(axis), self._id(axis, method), variants)
         (result,) = await self._client.uaclient.call([request])
         return result.StatusCode.name, result.OutputArguments[0].Value if result.OutputArguments else 0

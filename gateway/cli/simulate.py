@@ -49,18 +49,18 @@ def simulate(
     except ValueError as error:
         raise UsageError(f"MODEL: {error}") from None
     where = link_argument(link, chosen)
-    pattern = next(
-        simulated_axis(axis) for axis in load(DEMO_FILE).axes.values() if axis.model == chosen.name
-    )
+    pattern = next(axis for axis in load(DEMO_FILE).axes.values() if axis.model == chosen.name)
     axes = []
-    for name in dict.fromkeys(address or [None]):
-        for index in dict.fromkeys(slot or [None]):
+    for name in dict.fromkeys(address) if address else [None]:
+        for index in dict.fromkeys(slot) if slot else [None]:
             given = model_options(
                 [chosen], f"the {chosen.name}", address=name, slot=index, baud=baud, line=line
             )
             label = " ".join(str(part) for part in (chosen.name, name, index) if part is not None)
             axes.append(replace(pattern, name=label, options={**pattern.options, **given}))
-    asyncio.run(_serve(axes, where))
+    for problem in (problem for axis in axes for problem in chosen.check(axis)):
+        raise UsageError(f"--{problem.key}: {problem.message}")
+    asyncio.run(_serve([simulated_axis(axis) for axis in axes], where))
 
 
 async def _serve(axes: "list[SimulatedAxis]", where: "Address") -> None:
@@ -74,7 +74,7 @@ async def _serve(axes: "list[SimulatedAxis]", where: "Address") -> None:
         try:
             simulation = await catalog.simulate(axes, where.scheme, where.host, where.port)
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
             raise UserError(f"cannot serve {where}: {cause}; choose another port or path") from None
         try:
             print(f"Simulating {', '.join(simulation.drives)} at {where}. Ctrl-C ends it.", flush=True)

@@ -12,6 +12,8 @@ def status(
     as_json: options.AsJson = False,
     endpoint: options.Endpoint = options.DEFAULT_ENDPOINT,
     user: options.User = None,
+    certificate: options.Certificate = None,
+    key: options.Key = None,
     server_fingerprint: options.ServerFingerprint = None,
 ) -> None:
     """Show the axes of a running gateway."""
@@ -27,7 +29,7 @@ def status(
         async with reach(login) as remote:
             return await take_readings(remote, await remote.axes(axes or ()))
 
-    readings = asyncio.run(read(Login.ask(endpoint, user, server_fingerprint)))
+    readings = asyncio.run(read(Login.ask(endpoint, user, certificate, key, server_fingerprint)))
     if as_json:
         print(json.dumps({"endpoint": endpoint, "axes": readings}, indent=2))
     else:

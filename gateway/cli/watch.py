@@ -16,6 +16,8 @@ def watch(
     as_json: options.AsJson = False,
     endpoint: options.Endpoint = options.DEFAULT_ENDPOINT,
     user: options.User = None,
+    certificate: options.Certificate = None,
+    key: options.Key = None,
     server_fingerprint: options.ServerFingerprint = None,
 ) -> None:
     """Show the axes of a running gateway, live, until Ctrl-C.
@@ -27,7 +29,7 @@ def watch(
     from gateway.cli.live import show_live
     from gateway.cli.remote import Login
 
-    login = Login.ask(endpoint, user, server_fingerprint)
+    login = Login.ask(endpoint, user, certificate, key, server_fingerprint)
     with suppress(KeyboardInterrupt):
         asyncio.run(show_live(login, axes or (), interval_ms / 1000, as_json))
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from gateway.config.axis import AxisReader, Layer, read_layer, read_limits, read_link, read_model
-from gateway.config.keys import AXIS_KEYS, HOME_KEYS, MOST_AXES, NAME, NAME_RULE, axis_key_names
+from gateway.config.keys import AXIS_KEYS, MOST_AXES, NAME, NAME_RULE, axis_key_names, home_keys
 from gateway.config.mistakes import Report, literal, not_allowed
 from gateway.config.tables import Entry, accept, by_parameter, entries
 from gateway.drives.catalog import models
@@ -66,7 +66,7 @@ def _read_for_any_model(table: Entry | None, report: Report) -> Layer:
     parameters = [parameter for model in catalog for parameter in model.parameters]
     layer = read_layer(entries(table, known, report), parameters, report)
     options = [option for model in catalog for option in model.options]
-    for name, keys in (("", [*AXIS_KEYS, *options]), ("home", HOME_KEYS), ("drive", parameters)):
+    for name, keys in (("", [*AXIS_KEYS, *options]), ("home", home_keys(*catalog)), ("drive", parameters)):
         for key, entry in by_parameter(layer[name], keys, report).items():
             _need_one(entry, [partial(accept, p) for p in _named(key, keys)], report)
     if link := layer[""].get("link"):

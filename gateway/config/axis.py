@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gateway.config.keys import AXIS_KEYS, HOME_KEYS, LIMIT, MODEL, axis_key_names, place
+from gateway.config.keys import AXIS_KEYS, LIMIT, MODEL, axis_key_names, home_keys, place
 from gateway.config.mistakes import BACKSLASH, DECIMAL_COMMA, KeyPath, Report, not_allowed, shown
 from gateway.config.tables import Entry, accept, by_parameter, entries, names
 from gateway.links.address import FORMS, parse_link
@@ -48,7 +48,7 @@ def read_limits(value: object) -> tuple[float, float]:
 
 
 def read_layer(own: Mapping[str, Entry], parameters: Collection[Parameter], report: Report) -> Layer:
-    home = entries(own.get("home"), names(HOME_KEYS), report)
+    home = entries(own.get("home"), names(home_keys()), report)
     return {"": dict(own), "home": home, "drive": entries(own.get("drive"), names(parameters), report)}
 
 
@@ -70,7 +70,7 @@ class AxisReader:
         given = {table: {**defaults[table], **own[table]} for table in own}
         self._given = {key: entry for key, entry in given[""].items() if key in known}
         self._read("", (*AXIS_KEYS, *model.options), self._given)
-        self._read("home", HOME_KEYS, given["home"])
+        self._read("home", home_keys(model), given["home"])
         self._read("drive", model.parameters, given["drive"])
         self._read_link_and_limits()
         self._require()

@@ -1,6 +1,7 @@
 """The keys that every axis takes. The reader, its messages, the JSON Schema and the docs come from them."""
 
 import re
+from dataclasses import replace
 
 from gateway.motion.model import Model
 from gateway.motion.parameters import Parameter
@@ -44,13 +45,19 @@ AXIS_KEYS = (
     Parameter("raw_access", bool, "An engineer may write command words.", default=False),
 )
 
-HOME_KEYS = (
-    Parameter("method", str, "What marks home.", choices=("switch", "index", "stall"), default="switch"),
+_HOME_METHOD = Parameter("method", str, "What marks home.", default="switch")
+_HOME_KEYS = (
     Parameter("direction", str, "Where to search.", choices=("negative", "positive"), default="negative"),
     Parameter("velocity", float, "The speed of the search, if not the axis's own.", "unit/s", _POSITIVE),
     Parameter("position", float, "The position that home is given.", "unit", LIMIT.range, default=0.0),
     Parameter("timeout_s", float, "Homing that takes longer fails.", "s", (0.1, 86_400), default=600.0),
 )
+
+
+def home_keys(*models: Model) -> tuple[Parameter, ...]:
+    """The keys of the `home` table, with the methods that any of these models has."""
+    methods = dict.fromkeys(method for model in models for method in model.home_methods)
+    return (replace(_HOME_METHOD, choices=tuple(methods)), *_HOME_KEYS)
 
 
 def axis_key_names(model: Model) -> list[str]:

@@ -110,6 +110,8 @@ def literal(value: object) -> str:
         return visible(json.dumps(value, ensure_ascii=False, default=str))
     if isinstance(value, int) and value.bit_length() > 128:
         return hex(value)  # Python refuses to write a very long number in decimal
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(literal, value))}]"
     if isinstance(value, Mapping):

@@ -6,7 +6,7 @@ It holds what one key's value may be. What is required may come from `[defaults]
 import json
 from collections.abc import Iterable, Mapping, Sequence
 
-from gateway.config.keys import AXIS_KEYS, HOME_KEYS, LENGTHS, LIMIT, LINK, MODEL, MOST_AXES, NAME
+from gateway.config.keys import AXIS_KEYS, LENGTHS, LIMIT, LINK, MODEL, MOST_AXES, NAME, home_keys
 from gateway.config.server import Schema, server_schema
 from gateway.drives.catalog import models
 from gateway.links.address import FORMS
@@ -69,6 +69,7 @@ def _axis(catalog: Sequence[Model]) -> Schema:
             "link": {"description": f"{LINK.description} Allowed: {', '.join(forms)}.", "type": "string"},
             **{key: {"$ref": f"#/definitions/{key}"} for key in _common()},
             **_properties([option for model in catalog for option in model.options]),
+            "home": {"description": "How the axis is homed.", **_table(_properties(home_keys(*catalog)))},
             "drive": _table(_properties([parameter for model in catalog for parameter in model.parameters])),
         }
     )
@@ -79,7 +80,6 @@ def _common() -> dict[str, Schema]:
     return {
         **_properties(AXIS_KEYS),
         "limits": {"description": LIMIT.description, **pair},
-        "home": {"description": "How the axis is homed.", **_table(_properties(HOME_KEYS))},
     }
 
 

@@ -75,7 +75,7 @@ def read_server(table: Entry | None, folder: Path, report: Report) -> ServerSett
                 report.add(key, f"missing; use {allowed(schema)}")
             else:
                 report.add(key, not_allowed(error["input"], allowed(schema)))
-        return ServerSettings()
+        return ServerSettings.model_validate({})
 
 
 def _schema_at(key: KeyPath) -> Schema:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from gateway.config.keys import AXIS_KEYS, HOME_KEYS
+from gateway.config.keys import AXIS_KEYS, home_keys
 from gateway.config.mistakes import dotted, literal, visible
 from gateway.drives.probing import FoundAxis
 from gateway.motion.model import Model
@@ -79,7 +79,7 @@ def axis_text(settings: AxisSettings, model: Model) -> str:
     parts = [_table(path, {**own, **settings.options}, remarks)]
     if settings.home:
         home = {**asdict(settings.home), "velocity": settings.home.velocity or own["velocity"]}
-        parts.append(_table((*path, "home"), home, units(HOME_KEYS)))
+        parts.append(_table((*path, "home"), home, units(home_keys(model))))
     drive = {p.key: settings.drive.get(p.key) for p in model.parameters}
     remarks = {p.key: "not set" if drive[p.key] is None else p.unit for p in model.parameters}
     parts.append(_table((*path, "drive"), drive, remarks, model.parameters))
