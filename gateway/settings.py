@@ -68,7 +68,7 @@ class LimitSettings(Table):
     operations: int = Field(
         20_000, ge=1, le=1_000_000, description="Nodes in one request to read, browse or monitor."
     )
-    commands: int = Field(2_000, ge=1, le=100_000, description="Writes or method calls in one request.")
+    commands: int = Field(1_000, ge=1, le=100_000, description="Writes or method calls in one request.")
     login_s: float = Field(30, gt=0, le=3_600, description="Seconds that a new connection has to log in.")
     reconnect_s: float = Field(
         60, gt=0, le=3_600, description="Seconds that a session waits for its lost connection to return."

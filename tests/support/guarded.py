@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies
-from asyncua.server.address_space import AttributeService, NodeManagementService, ViewService
+from asyncua.server.address_space import AttributeService, ViewService
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.x509.oid import NameOID
@@ -31,7 +31,8 @@ async def _initialise(server):
     inner = server.iserver
     inner.aspace = inner.isession.aspace = nodes = _standard_nodes[0]
     inner.attribute_service, inner.view_service = AttributeService(nodes), ViewService(nodes)
-    inner.node_mgt_service = NodeManagementService(nodes)
+    read = inner.attribute_service.read
+    server.serve(ua.ReadRequest, lambda asked: ua.ReadResponse(Results=read(asked.decode(ua.ReadParameters))))
 
 
 class Guarded(Site):
@@ -97,7 +98,7 @@ class Guarded(Site):
 
     async def socket(self, source="127.0.0.1"):
         reader, writer = await asyncio.open_connection("127.0.0.1", self.port, local_addr=(source, 0))
-        self.exit.callback(writer.transport.abort)
+        self.exit.callback(writer.close)
         return reader, writer
 
 

@@ -69,12 +69,7 @@ class Channel:
     def agree(self, chunk_size: int, max_message: int, max_chunks: int) -> None:
         """Take the client's limits on responses, where 0 means none."""
         self._chunk_body = chunk_size - _OVERHEAD
-        self.limit_responses(max_message)
-        self.limit_responses(max_chunks * self._chunk_body)
-
-    def limit_responses(self, size: int) -> None:
-        if size:
-            self.max_response = max(min(size, self.max_response), 64)  # a fault must always fit
+        self.max_response = min(filter(None, (max_message, max_chunks * self._chunk_body, MAX_RESPONSE)))
 
     def next_sequence(self) -> int:
         self._sent = 1 if self._sent > _WRAP else self._sent + 1

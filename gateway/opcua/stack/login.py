@@ -71,7 +71,7 @@ class LoginServices:
             self._check_channel(connection, asked)
         except Denied as denied:
             raise self._deny(connection, denied) from None
-        session = Session(connection, asked.RequestedSessionTimeout / 1000)
+        session = Session(connection, asked.RequestedSessionTimeout / 1000, asked.MaxResponseMessageSize)
         response = ua.CreateSessionResponse()
         result = response.Parameters
         result.SessionId, result.AuthenticationToken = session.id, session.token
@@ -89,7 +89,6 @@ class LoginServices:
         connection.newcomers[session.key] = session
         if len(connection.newcomers) > _MAX_NEWCOMERS:
             del connection.newcomers[next(iter(connection.newcomers))]
-        connection.channel.limit_responses(asked.MaxResponseMessageSize)
         return response
 
     def _check_channel(self, connection: "Connection", asked: ua.CreateSessionParameters) -> None:

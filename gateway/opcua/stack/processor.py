@@ -15,6 +15,7 @@ import structlog
 from asyncua import ua
 from asyncua.common.utils import NotEnoughData, ServiceError
 
+from gateway.motion.callers import Role
 from gateway.opcua.stack.caller import serving
 from gateway.opcua.stack.decoding import INT32, after_extension_object, after_node_id
 from gateway.opcua.stack.login import LoginServices
@@ -26,7 +27,11 @@ if TYPE_CHECKING:
 
 MAX_WAITING = 100  # requests of one service in progress on one connection
 _MAX_WAITING_LOGINS = 4
-_FIELDS, _FIELDS_PER_OPERATION = 10_000, 100  # what a request may have decoded
+# Writes and calls are decoded and carried out in one piece, so they are held to less.
+OBSERVER_COMMANDS = 32  # in one request; an observer may call only such methods as ConditionRefresh
+_FIELDS_PER_COMMAND = 40
+_FIELDS_PER_OPERATION = 100
+_FIELDS_FOR_FILTERS = 10_000
 
 # Where the count of a request's operations stands in its body.
 _COUNT_AT: dict[type, int | Callable[[bytes], int]] = {
@@ -108,13 +113,22 @@ class Processor:
             )
         if session.connection is not connection:
             raise ServiceError(ua.StatusCodes.BadSecureChannelIdInvalid)
-        request.session, session.heard = session, time.monotonic()
+        request.belongs_to(session)
+        session.heard = time.monotonic()
         if name := _FORBIDDEN.get(request.service):
             raise self._refuse(request, "BadUserAccessDenied", f"no client may use {name}")
         handler = self.handlers.get(request.service)
         if handler is None:
             raise ServiceError(ua.StatusCodes.BadServiceUnsupported)
-        request.body.allow(_FIELDS + _FIELDS_PER_OPERATION * self._operations(request))
+        count = self._operations(request)
+        if request.service not in _COMMANDS:
+            request.body.allow(_FIELDS_FOR_FILTERS + _FIELDS_PER_OPERATION * count)
+        elif count > OBSERVER_COMMANDS and session.caller.role < Role.OPERATOR:
+            raise self._refuse(
+                request, "BadUserAccessDenied", f"an observer sent {count} writes or calls at once"
+            )
+        else:
+            request.body.allow(_FIELDS_PER_COMMAND * count)
         return handler
 
     def _operations(self, request: Request) -> int:

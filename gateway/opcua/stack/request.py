@@ -35,6 +35,7 @@ class Request:
     __slots__ = (
         "_answered",
         "_id",
+        "_limit",
         "body",
         "connection",
         "handle",
@@ -49,6 +50,7 @@ class Request:
         self.connection = connection
         self._id = request_id
         self._answered = False
+        self._limit = connection.channel.max_response
         start = after_node_id(data, 0)
         self.service = int.from_bytes(data[2:4] if data[0] == 1 else data[3:start], "little")
         at = after_node_id(data, start)
@@ -57,6 +59,10 @@ class Request:
         at = after_string(data, at + 16)
         self.timeout_hint: int = _UINT32.unpack_from(data, at)[0]
         self.body = Body(data, after_extension_object(data, at + 4))
+
+    def belongs_to(self, session: "Session") -> None:
+        self.session = session
+        self._limit = min(self._limit, session.max_response)
 
     @property
     def caller(self) -> Caller:
@@ -75,7 +81,7 @@ class Request:
     @property
     def max_response(self) -> int:
         """The largest `body` that `reply_encoded` can deliver."""
-        return self.connection.channel.max_response - _RESPONSE_HEADER.size
+        return self._limit - _RESPONSE_HEADER.size
 
     def decode(self, kind: type[T]) -> T:
         """Read the next structure from the body."""
@@ -98,7 +104,7 @@ class Request:
 
     def send(self, message: bytes) -> None:
         """Answer with a whole encoded response."""
-        if len(message) > self.connection.channel.max_response:
+        if len(message) > max(self._limit, _RESPONSE_HEADER.size):  # a fault always fits
             self.fail(ua.StatusCodes.BadResponseTooLarge)
         elif self.alive:
             self._answered = True

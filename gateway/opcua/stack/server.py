@@ -44,9 +44,6 @@ class UaServer(Server):
         self.processor = Processor(self)
         self.connections: dict[Connection, None] = {}  # oldest first
         self._running = AsyncExitStack()
-        self.serve(ua.ReadRequest, self._read)
-        self.serve(ua.BrowseRequest, self._browse)
-        self.serve(ua.TranslateBrowsePathsToNodeIdsRequest, self._translate)
         self.serve(ua.RegisterNodesRequest, self._register)
         self.serve(ua.UnregisterNodesRequest, lambda _: ua.UnregisterNodesResponse())
 
@@ -158,19 +155,6 @@ class UaServer(Server):
                 ua.Variant(value, ua.VariantType.UInt32), SourceTimestamp=now, ServerTimestamp=now
             )  # type: ignore[arg-type]
             await self.write_attribute_value(node, data)
-
-    def _read(self, request: Request) -> ua.ReadResponse:
-        return ua.ReadResponse(Results=self.iserver.attribute_service.read(request.decode(ua.ReadParameters)))
-
-    def _browse(self, request: Request) -> ua.BrowseResponse:
-        return ua.BrowseResponse(
-            Results=self.iserver.view_service.browse(request.decode(ua.BrowseParameters))
-        )
-
-    def _translate(self, request: Request) -> ua.TranslateBrowsePathsToNodeIdsResponse:
-        paths = request.decode(ua.TranslateBrowsePathsToNodeIdsParameters).BrowsePaths
-        found = self.iserver.view_service.translate_browsepaths_to_nodeids(paths)
-        return ua.TranslateBrowsePathsToNodeIdsResponse(Results=found)
 
     def _register(self, request: Request) -> None:
         """Each node is its own alias, so the list goes back as it came."""

@@ -16,6 +16,7 @@ from asyncua.ua.ua_binary import nodeid_to_binary
 from gateway.motion.callers import Caller, Role
 from gateway.opcua.security.audit import Audit
 from gateway.opcua.security.users import Login
+from gateway.opcua.stack.channel import MAX_RESPONSE
 from gateway.settings import LimitSettings
 
 if TYPE_CHECKING:
@@ -30,7 +31,8 @@ class Session:
     caller: Caller  # these two once it has logged in
     login: Login
 
-    def __init__(self, connection: "Connection", timeout: float) -> None:
+    def __init__(self, connection: "Connection", timeout: float, max_response: int) -> None:
+        self.max_response = max_response or MAX_RESPONSE
         self.id = ua.NodeId(uuid.uuid4(), 1)  # type: ignore[arg-type]
         self.token = ua.NodeId(os.urandom(32), 0, ua.NodeIdType.ByteString)  # type: ignore[arg-type]
         self.key = nodeid_to_binary(self.token)

@@ -3,6 +3,7 @@
 import asyncio
 import struct
 import threading
+from dataclasses import replace
 
 import pytest
 from asyncua import ua
@@ -82,10 +83,15 @@ async def test_a_request_past_the_size_limit_is_refused(site, logged_in, fits, t
     assert await status_of(client.find_servers(["x" * too_large])) == "BadRequestTooLarge"
 
 
-async def test_a_response_past_the_clients_limit_is_a_fault_and_the_session_goes_on(site):
+@pytest.mark.parametrize("stated_in", ["Hello", "CreateSession"])
+async def test_a_response_past_the_clients_limit_is_a_fault_and_the_session_goes_on(site, stated_in):
     await site.start()
     client = site.plain_client()
-    client.max_messagesize = 20_000
+    if stated_in == "Hello":
+        client.max_messagesize = 20_000
+    else:
+        create = client.uaclient.create_session
+        client.uaclient.create_session = lambda asked: create(replace(asked, MaxResponseMessageSize=20_000))
     async with client:
         assert (
             await status_of(client.uaclient.register_nodes([ua.NodeId("x" * 30_000)]))
@@ -187,6 +193,14 @@ async def test_no_bytes_in_a_login_request_are_a_crash(site):
         assert asyncio.run_coroutine_threadsafe(send(kind, bytes(body)), loop).result() != "BadInternalError"
 
     await asyncio.to_thread(check)
+
+
+async def test_an_observer_cannot_keep_the_server_busy_with_long_lists_of_calls(site):
+    answer_calls(await site.start())
+    observer, operator = await site.log_in("observer"), await site.log_in()
+    assert await status_of(observer.uaclient.call(CALL * 32)) == "Good"
+    assert await status_of(observer.uaclient.call(CALL * 33)) == "BadUserAccessDenied"
+    assert await status_of(operator.uaclient.call(CALL * 1000)) == "Good"
 
 
 async def test_a_call_waits_for_no_slow_request_and_knows_its_caller(site):
