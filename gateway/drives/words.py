@@ -6,6 +6,16 @@ from dataclasses import dataclass
 from gateway.motion.tags import Bad, Board, Tag, Type
 
 
+def signed(word: int) -> int:
+    """A word read as two's complement."""
+    return (word ^ 0x8000) - 0x8000
+
+
+def hexadecimal(words: Sequence[int]) -> str:
+    """Raw words as a trace or a message shows them."""
+    return " ".join(f"{word:04X}" for word in words)
+
+
 @dataclass(frozen=True, slots=True)
 class Field:
     """A bit, or a run of bits from `bit` upwards, within one word."""
