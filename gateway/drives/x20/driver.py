@@ -94,6 +94,7 @@ class X20Driver(Driver):
             for register in (Readable.MOTOR_IDENTIFICATION, Readable.HOME_LATCH, Readable.ENCODER_HOME_LATCH):
                 await steps.slice.read(register)
             await housekeeping.read_encoder(steps)
+        await steps.settle()  # it takes two readings a cycle apart to tell that the axis moves
         housekeeping.show_watchdog(self.context, steps)
         self._housekeeper = self._housekeeper or asyncio.create_task(
             housekeeping.keep_house(self.context, steps), name=f"{self.settings.name} housekeeping"
@@ -108,6 +109,7 @@ class X20Driver(Driver):
     async def _write_and_check(self, tuning: Tuning) -> None:
         steps, monitor = self.steps, self._monitor
         await steps.rest()
+        await steps.settle()
         await startup.write_parameters(steps.slice, tuning, configured_profile(self.settings))
         monitor.configured = True
         if await startup.check_layout(steps):
@@ -207,16 +209,16 @@ class X20Driver(Driver):
 
     async def _halt(self, *, hard: bool) -> None:
         steps, monitor, slice_ = self.steps, self._monitor, self.steps.slice
-        may_move = self._status.moving or not slice_.control & Control.STOP or not slice_.settled
         if slice_.station.watchdog.expired:
             await slice_.station.rearm(Priority.STOP)
         await slice_.write_control(steps.resting_control, Priority.STOP)
         self.context.stop_sent()
-        if hard and may_move and slice_.mode and monitor.holding:
-            monitor.valid = False  # no motor follows this ramp
-            await slice_.ensure({Setup.DECELERATION: MOST})
-        while (await steps.settle()).moving:
-            pass
+        moving, settled = self._status.moving, False
+        while moving or not settled:
+            if hard and moving and monitor.holding:
+                monitor.valid = False  # no motor follows this ramp
+                await slice_.ensure({Setup.DECELERATION: MOST})
+            moving, settled = (await self.next_status()).moving, slice_.settled
         await steps.rest()
         monitor.enabling, monitor.frozen = False, None
         if monitor.holding and monitor.configured and not monitor.valid:

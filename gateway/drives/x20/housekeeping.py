@@ -29,7 +29,8 @@ async def read_encoder(steps: Sequencer, priority: Priority = Priority.COMMAND) 
 
 async def keep_house(context: Context, steps: Sequencer) -> None:
     """Runs until it is cancelled, or raises `LinkLost`."""
-    station, owner, due = steps.slice.station, not context.settings.read_only, 0.0
+    slice_, station, owner = steps.slice, steps.slice.station, not context.settings.read_only
+    due = read_back = 0.0
     while True:
         interval = station.tending_interval
         await asyncio.sleep(min(interval, _ENCODER_INTERVAL) if steps.tuning.encoder_scale else interval)
@@ -41,6 +42,10 @@ async def keep_house(context: Context, steps: Sequencer) -> None:
             show_watchdog(context, steps)
             if owner:
                 await _check_not_restarted(steps)
+        if owner and slice_.settled and read_back != slice_.written_at:
+            read_back = slice_.written_at
+            for register in (Readable.CONTROL_READBACK, Readable.MODE_READBACK):
+                await slice_.read(register, Priority.BACKGROUND)
 
 
 async def _check_not_restarted(steps: Sequencer) -> None:

@@ -52,6 +52,7 @@ class Monitor:
     def restart(self, position: int) -> None:
         self._position, self._read_at, self._changed_at = position, 0.0, -math.inf
         self._speed = 0.0  # steps a cycle
+        self._was_off = False
         self._trouble, self._code, self._code_read_at = -1, 0, 0.0
         self.frozen = self.encoder_count = None
 
@@ -64,6 +65,9 @@ class Monitor:
         energised = bool(status & Status.VOLTAGE)
         if not energised:
             await self._lost_current(slice_)
+        elif self._was_off and not (self.holding or self.enabling or self._read_only):
+            raise LinkLost(f"slot {slice_.slot} was switched on by someone else")
+        self._was_off = not energised
         operating = status & Status.STATE == Status.OPERATING
         halted = self.configured and bool(slice_.control & Control.STOP)
         running = operating and not halted and mode not in STILL_MODES
@@ -94,7 +98,7 @@ class Monitor:
             limit_positive=levels[4] == ("high" if inputs & 0b1000 else "low"),
             limit_negative=levels[3] == ("high" if inputs & 0b0100 else "low"),
             fault=fault or self.tripped,
-            warning="; ".join(filter(None, (warning, self.notice))) if warning else self.notice,
+            warning="; ".join(filter(None, (warning, slice_.wiring_fault, self.notice))),
             mismatch=self.mismatch,
             needs_owner=operating and not halted and mode != Mode.NONE and mode not in FINITE_MODES,
             stalled=self._code == Code.STALL and not _homing_on_stall(slice_),

@@ -119,17 +119,17 @@ _CODE_TEXTS: dict[int, str] = {
     Code.CURRENT_ERROR: "a winding does not take the set current",
     Code.STALL: "the motor stalled",
 }
+MEASURING, OPEN_CIRCUIT, GROUND_FAULT = 65535, 65532, range(65504, 65520)
 _MEASUREMENTS = {
     0: "not measured",
     65528: "cannot be measured now",
     65529: "too small to measure",
     65530: "too hot to measure",
-    65532: "open circuit",
+    OPEN_CIRCUIT: "open circuit",
     65533: "the counter is not at a multiple of four full steps",
     65534: "too large to measure",
-    65535: "being measured",
+    MEASURING: "being measured",
 }
-MEASURING = 65535
 
 
 def error_text(code: int, forward: bool = True) -> str:
@@ -145,7 +145,7 @@ def error_text(code: int, forward: bool = True) -> str:
 def identification_text(value: int) -> str:
     if 1 <= value <= 32767:
         return f"{value} µs for 1 A"
-    return "ground fault" if 65504 <= value <= 65519 else _MEASUREMENTS.get(value, f"unknown code {value}")
+    return "ground fault" if value in GROUND_FAULT else _MEASUREMENTS.get(value, f"unknown code {value}")
 
 
 _POSITION_WORDS = ("One half of the {}; see word_order.", "The other half of the {}.")

@@ -8,7 +8,9 @@ from gateway.drives.x20.controller import OUTPUTS, Module
 from gateway.drives.x20.layout import CONTROL_WORD, Layout, signed
 from gateway.drives.x20.registers import (
     COMMAND,
+    GROUND_FAULT,
     INPUT_TAGS,
+    OPEN_CIRCUIT,
     READINGS,
     STATUS,
     Mode,
@@ -40,10 +42,11 @@ class Slice:
         self._first_input, self._first_output = module.input_index // 2, OUTPUTS + module.output_index // 2
         self._block = station.block_for(self._first_input)
         self.control = self.mode = 0
-        self.written_at = 0.0  # when the latest write of the outputs was confirmed
+        self.written_at = monotonic()  # when the outputs last changed, for all we know
         self.held: dict[Setup, int] = {}  # the registers whose value is known
         self.position = self.status = self.inputs = 0
         self.asked_at = self.came_at = 0.0  # of the latest reading
+        self.wiring_fault = ""
         self._words: Words | None = None
         self._board.set("Drive.Status.Slot", module.slot)
         COMMAND.blank(self._board)
@@ -115,10 +118,16 @@ class Slice:
             value = raw & 0xFFFF if tag.type is Type.UINT16 else signed(raw, bits)
             self._board.set(tag.name, value)
             if register is Readable.MOTOR_IDENTIFICATION:
-                self._board.set("Drive.Status.MotorIdentificationText", identification_text(value))
+                self._show_motor(value)
         if self._trace:
             self._trace("received", _hex((register, *divmod(raw, 0x10000))), {register.name: value})
         return value
+
+    def _show_motor(self, identification: int) -> None:
+        text = identification_text(identification)
+        self._board.set("Drive.Status.MotorIdentificationText", text)
+        miswired = identification == OPEN_CIRCUIT or identification in GROUND_FAULT
+        self.wiring_fault = f"measuring the motor found: {text}" if miswired else ""
 
     async def read_swapped_counter(self) -> int:
         """The step count by the acyclic channel, where it is while the counters are swapped."""

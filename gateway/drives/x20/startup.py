@@ -40,13 +40,11 @@ async def _verify_currents(slice_: Slice) -> None:
 
 
 async def check_layout(steps: Sequencer) -> bool:
-    """Compare the image of a disabled slice with its read-back registers.
+    """Compare the image of a disabled, resting slice with its read-back registers.
 
     Returns whether the word order is proven too. A counter at 0 reads the same in both.
     """
     slice_, monitor = steps.slice, steps.monitor
-    await steps.rest()
-    await steps.settle()
     cyclic = monitor.frozen = slice_.position
     pattern = Control.STOP | Control.SWAP_COUNTERS
     await slice_.write(pattern, Mode.POSITION, 0)
@@ -78,6 +76,7 @@ async def switch_on(steps: Sequencer) -> None:
     for command, state, what in _STATES:
         await steps.slice.write(Control.STOP | command, Mode.NONE, 0)
         await steps.expect(what, _in_state(steps.slice, state), _MEASURING_TIME)
+    await _verify_currents(steps.slice)  # a slice that restarted on the way has lost them
 
 
 def _in_state(slice_: Slice, state: int) -> Callable[[], bool]:
