@@ -53,6 +53,7 @@ class AxisMemory:
 
     def __init__(self, path: Path, writer: Executor) -> None:
         self._path = path
+        self.folder = path.parent
         self._writer = writer
         self._values: dict[str, Any] = (_read(path) or {}).get("values", {})
 

@@ -15,6 +15,7 @@ The rules that make the promises hold:
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from gateway.motion.parameters import Setting
@@ -85,6 +86,10 @@ class DriveLimits:
 
 class Memory(Protocol):
     """What one axis keeps in the state directory. Values are plain JSON data."""
+
+    @property
+    def folder(self) -> Path | None:
+        """Where a driver may keep a file that `put` is too slow for. It may not exist yet."""
 
     def get(self, key: str) -> Any: ...
 

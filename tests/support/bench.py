@@ -15,7 +15,8 @@ ENGINEER = Caller("test", Role.ENGINEER)
 class FakeMemory:
     """Keep one across two axes to restart the gateway with its state directory."""
 
-    def __init__(self):
+    def __init__(self, folder=None):
+        self.folder = folder
         self.data = {}
 
     def get(self, key):
