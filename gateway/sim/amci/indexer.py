@@ -184,7 +184,7 @@ class Indexer(Device):
             action(*blocks)
         except w.Refused as error:
             self.flags |= w.COMMAND_ERROR
-            self.refusals.append(str(error))
+            self.refusals = [*self.refusals[-99:], str(error)]
             self._held = None
             if isinstance(error, w.Forbidden):
                 self.violations.append(str(error))

@@ -38,8 +38,10 @@ def test_configuration_mode_mirrors_the_block_and_has_no_heartbeat(new, model):
 @both
 @pytest.mark.parametrize(
     ("index", "word"),
-    [(0, 0x9000), (0, 0x8007), (0, 0x8009), (0, 0xA000), (0, 0x8400), (0, 0x8200), (1, 0x0008)]
-    + [(2, 2000), (3, 0), (3, 1000), (4, 199), (5, 1), (7, 101), (8, 0), (8, 55), (9, 81)],
+    [
+        *((0, word) for word in (0x9000, 0x8007, 0x8009, 0xA000, 0x8400, 0x8200)),
+        *((1, 0x0008), (2, 2000), (3, 0), (3, 1000), (4, 199), (5, 1), (7, 101), (8, 0), (8, 55), (9, 81)),
+    ],
 )
 def test_an_invalid_configuration_leaves_it_in_command_mode_with_an_error(new, model, index, word):
     host = new(model).ready()
