@@ -7,7 +7,6 @@ leaves a request waiting when the peer closes.
 import asyncio
 import heapq
 import itertools
-import os
 import socket
 import struct
 from collections.abc import Sequence
@@ -21,6 +20,7 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu import register_message as pdus
 
 from gateway.errors import LinkLost
+from gateway.links.tcp import dial
 
 Words = tuple[int, ...]
 
@@ -92,18 +92,7 @@ class ModbusLink(asyncio.Protocol):
         return self._transport is not None
 
     async def connect(self) -> None:
-        try:
-            async with asyncio.timeout(self._timeout):
-                await self._loop.create_connection(lambda: self, *self._address)
-        except TimeoutError:
-            raise LinkLost(
-                f"{self.peer} did not accept a connection in {self._timeout * 1000:g} ms"
-            ) from None
-        except (OSError, UnicodeError) as error:
-            code = getattr(error, "errno", None) or 0
-            raise LinkLost(
-                f"cannot connect to {self.peer}: {os.strerror(code) if code > 0 else error}"
-            ) from None
+        await dial(self, *self._address, self._timeout)
 
     def close(self) -> None:
         self._fail(f"the connection to {self.peer} was closed")

@@ -1,7 +1,6 @@
 """An EtherNet/IP session over TCP that never repeats a request and lets a stop go first."""
 
 import asyncio
-import os
 import socket
 import struct
 from collections.abc import Callable
@@ -65,24 +64,11 @@ class Session(asyncio.Protocol):
 
     async def connect(self) -> None:
         try:
-            await self._dial()
+            await dial(self, *self._address, self._timeout)
             await self.submit(messages.REGISTER, self._registered, Rank.STOP)
         except BaseException:
             self.close()
             raise
-
-    async def _dial(self) -> None:
-        try:
-            async with asyncio.timeout(self._timeout):
-                await self._loop.create_connection(lambda: self, *self._address)
-        except TimeoutError:
-            raise LinkLost(
-                f"{self.peer} did not accept a connection in {self._timeout * 1000:g} ms"
-            ) from None
-        except (OSError, UnicodeError) as error:
-            code = getattr(error, "errno", None) or 0
-            cause = os.strerror(code) if code > 0 else error
-            raise LinkLost(f"cannot connect to {self.peer}: {cause}") from None
 
     def _registered(self, reply: Reply) -> None:
         self._handle = int.from_bytes(reply.data, "little")
