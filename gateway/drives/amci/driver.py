@@ -8,14 +8,15 @@ from time import monotonic
 from gateway.drives.amci import command_words as command
 from gateway.drives.amci import status_words as status
 from gateway.drives.amci.configurator import Configurator
-from gateway.drives.amci.exchange import Exchange
+from gateway.drives.amci.exchange import Exchange, Motion
 from gateway.drives.amci.formats import Format
 from gateway.drives.amci.handshakes import Handshakes
 from gateway.drives.amci.identity import check_identity
 from gateway.drives.amci.monitor import Heartbeat, Monitor
 from gateway.drives.amci.moves import Moves
+from gateway.drives.amci.options import OPTIONS, SERVO_OPTIONS
 from gateway.drives.amci.parameters import Function, with_defaults
-from gateway.drives.amci.ports import OPTIONS, Port, make_port
+from gateway.drives.amci.ports import Port, make_port
 from gateway.drives.amci.record import Record, Reference
 from gateway.drives.amci.servo_config import ServoConfigurator
 from gateway.drives.amci.setup import JERK_RANGE, Setup, jerk_word, ramp_word
@@ -23,15 +24,21 @@ from gateway.drives.amci.stepper_config import StepperConfigurator, homes_to_ind
 from gateway.drives.amci.tables import ZEROS, Words
 from gateway.drives.amci.traits import Traits
 from gateway.drives.words import hexadecimal
-from gateway.errors import CommandFailed, Reason, Refused
+from gateway.errors import CommandFailed, DriveFault, Reason, Refused
 from gateway.links.address import parse_link
 from gateway.motion.driver import Context, Driver, DriveStatus, Homing, Profile
 from gateway.motion.parameters import Parameter, Setting, number
-from gateway.motion.tags import Quantity
+from gateway.motion.tags import Quantity, Tag, Type
 
 _LEAVE_A_LIMIT = ("Jog", "MoveVelocity", "MoveRegistration", "Home")
 _UNRECORDED = "the drive is enabled with a configuration that we have no record of"
 _WAY_OUT = "call Disable and ApplyConfig"
+
+SEGMENTS = Tag(
+    "Status.Segments", Type.UINT16, "How many segments are loaded and can be run.", from_drive=False
+)
+
+Segment = tuple[int, Profile]
 
 
 class AmciDriver(Driver):
@@ -39,25 +46,38 @@ class AmciDriver(Driver):
         super().__init__(context)
         self.traits = traits
         self._declared = declared
-        self._options = with_defaults(OPTIONS, self.settings.options)
+        self._options = with_defaults((*OPTIONS, *SERVO_OPTIONS), self.settings.options)
         self._address = parse_link(self.settings.link)
         self._port: Port | None = None
         self._outputs_known = False
         self._heartbeat = Heartbeat()
         self.record = Record(context.memory, f"{traits.name} at {self._address.host}")
         setup = Setup(traits, with_defaults(declared, self.parameters))
-        self.exchange = Exchange(context, setup, int(self._options["settle_ms"]) / 1000)
-        self.exchange.override = self.record.override
+        self.exchange = Exchange(context, setup, self.record, int(self._options["settle_ms"]) / 1000)
+        self.next_status = self.exchange.refresh
         self.monitor = Monitor(context, self.exchange, self.record)
         self.handshakes = Handshakes(self.exchange, self.monitor, self._heartbeat)
-        self.moves = Moves(self.handshakes)
+        self.moves = Moves(self.handshakes, int(self._options["in_position_steps"]))
         kind = ServoConfigurator if traits.servo else StepperConfigurator
         self.configurator: Configurator = kind(context, self.exchange)
-        self.segments: Sequence[tuple[int, Profile]] = ()  # the distances and profiles that the drive holds
+        self.segments: Sequence[Segment] = ()
+        self.note_segments(())
+        self.set_override(self.record.override)
 
     @property
     def setup(self) -> Setup:
         return self.exchange.setup
+
+    def note_segments(self, segments: Sequence[Segment]) -> None:
+        """Say which segments the drive is known to hold."""
+        self.segments = segments
+        if not self.traits.servo:
+            self.context.board.set(SEGMENTS.name, len(segments))
+
+    def set_override(self, word: int) -> None:
+        """Have later blocks carry this current or torque limit; 0 for the configured one."""
+        self.record.override = word
+        self.context.board.set(self.traits.override_tag.name, word / self.traits.override_scale)
 
     async def connect(self) -> None:
         settings, exchange = self.settings, self.exchange
@@ -80,31 +100,42 @@ class AmciDriver(Driver):
     async def _take_over(self, outputs: Words | None) -> None:
         """Take our levels from the drive, so that the first write changes none of them."""
         exchange = self.exchange
+        if outputs == ZEROS and self._is_enabled():  # then they are not what the drive acts on
+            outputs = None
         self._outputs_known = outputs is not None
         commanding = outputs if outputs and not command.CONFIGURATION_MODE.read(outputs) else ZEROS
-        if command.ENABLE.read(commanding) != self._is_enabled():
+        if outputs and command.ENABLE.read(commanding) != self._is_enabled():
             await asyncio.sleep(2 * exchange.settle)  # the status may only be lagging the last write
             await self._read()
         exchange.enable = self._is_enabled() and not exchange.shows(status.DRIVER_FAULT)
         if self.traits.has(command.OUTPUT) and self.setup.parameters["output_function"] != "fault":
-            conducts = command.OUTPUT.read(commanding) if outputs else exchange.shows(status.OUTPUT_STATE)
-            exchange.output = bool(conducts)
+            # The output also conducts from power-up, and that is no state to keep.
+            conducts = exchange.shows(status.OUTPUT_STATE) and self._is_in_use()
+            exchange.output = bool(command.OUTPUT.read(commanding)) if outputs else conducts
+        exchange.levels_changed = False
         # Each of our blocks has Preset_on_Enable set, so only a power cycle clears it.
         had_power = self._is_enabled() or command.PRESET_ON_ENABLE.read(commanding)
         if self.traits.servo and not had_power and self.record.reference is Reference.SET:
             self.record.reference = Reference.UNKNOWN
             await self.record.try_save()
         exchange.note(outputs or ZEROS, held=outputs is not None)
+        if self.record.owned and Motion.NEEDS_OWNER not in exchange.motion:
+            exchange.motion = Motion.NEEDS_OWNER | Motion.PAUSES
         if await exchange.port.take_over(block := exchange.idle_block()):
             exchange.note(block, held=True)
 
     def _is_enabled(self) -> bool:
         return self.exchange.shows(status.ENABLED) and not self.exchange.shows(status.CONFIGURATION_MODE)
 
+    def _is_in_use(self) -> bool:
+        """Whether the drive has something to lose in configuration mode: its torque, or a stepper's position."""
+        flags = (status.CONFIGURATION_MODE, status.CONFIGURATION_ERROR, status.POSITION_INVALID)
+        return self._is_enabled() or not (self.traits.servo or any(map(self.exchange.shows, flags)))
+
     async def _read(self) -> None:
         exchange, began = self.exchange, monotonic()
         words = await exchange.port.read()
-        if (trace := self.context.trace) and words != exchange.words:
+        if trace := self.context.trace:
             trace("received", hexadecimal(words), self.traits.status.describe(words, self.setup.format))
         exchange.words, exchange.read_at = words, began
 
@@ -132,13 +163,7 @@ class AmciDriver(Driver):
             await exchange.release()  # ends a jog and disarms, and leaves a finite move alone
         parameters = with_defaults(self._declared, self.parameters)
         recorded = record.blocks and record.wanted == self.configurator.wanted(parameters)
-        positioned = not self.traits.servo and not any(
-            map(
-                exchange.shows,
-                (status.CONFIGURATION_MODE, status.CONFIGURATION_ERROR, status.POSITION_INVALID),
-            )
-        )
-        if recorded and (self._is_enabled() or positioned):
+        if recorded and self._is_in_use():
             self._adopt(parameters)
         elif self._is_enabled():
             self.monitor.mismatch = f"{_UNRECORDED}; {_WAY_OUT}"
@@ -155,7 +180,8 @@ class AmciDriver(Driver):
     @asynccontextmanager
     async def configuring(self) -> AsyncIterator[None]:
         """Around a visit to configuration mode. One that does not end well leaves a mismatch."""
-        monitor, self.segments = self.monitor, ()
+        monitor = self.monitor
+        self.note_segments(())
         await self.handshakes.idle()
         if self._is_enabled():
             raise CommandFailed("the drive is enabled")
@@ -181,10 +207,32 @@ class AmciDriver(Driver):
         await self.record.try_save()
 
     async def apply_config(self, parameters: Mapping[str, Setting]) -> None:
+        if self.record.override:
+            await self.forget_configuration()
+            self.set_override(0)
         await self._configure(with_defaults(self._declared, parameters))
 
     async def enable(self) -> None:
-        await self.handshakes.enable()
+        exchange, record = self.exchange, self.record
+        if not self.traits.servo or exchange.enable:
+            await self.handshakes.enable()
+            return
+        # The manual says both that enabling sets the profile to the encoder and the reverse. The reverse
+        # would shift every position by as far as the shaft was turned, so that is undone.
+        await self.handshakes.begin()
+        reference, profile, shaft = record.reference, exchange.pair(2), exchange.pair(4)
+        if abs(profile - shaft) > 1:
+            record.reference = Reference.LOST
+            await record.try_save()
+        try:
+            await self.handshakes.enable()
+        except (CommandFailed, DriveFault):
+            record.reference = reference if abs(exchange.pair(4) - shaft) <= 1 else record.reference
+            raise
+        if abs(profile - shaft) > 1 and exchange.pair(2) == profile:
+            await self.handshakes.preset(command.PRESET, value=shaft)
+        record.reference = reference
+        await record.try_save()
 
     async def disable(self) -> None:
         await self.handshakes.disable()
@@ -193,7 +241,7 @@ class AmciDriver(Driver):
         await self.handshakes.reset()
 
     async def home(self, homing: Homing) -> None:
-        self.record.reference = Reference.HOMING
+        self.record.reference, self.record.owned = Reference.LOST, True
         try:
             await self.record.save()
         except OSError as error:

@@ -6,14 +6,16 @@ seen only when a poll has begun `settle` seconds after the drive confirmed the w
 
 from collections.abc import Callable, Sequence
 from enum import Flag, auto
+from functools import partial
 from time import monotonic
 
 from gateway.drives.amci import command_words as command
 from gateway.drives.amci.ports import Port
+from gateway.drives.amci.record import Record
 from gateway.drives.amci.setup import Setup
 from gateway.drives.amci.tables import ZEROS, Words
 from gateway.drives.words import Field, hexadecimal
-from gateway.motion.driver import Context
+from gateway.motion.driver import Context, DriveStatus
 
 PATIENCE = 3.0  # seconds for the drive to react; longer than it takes to notice a frozen heartbeat
 
@@ -53,13 +55,15 @@ class Exchange:
 
     port: Port
 
-    def __init__(self, context: Context, setup: Setup, settle: float) -> None:
+    def __init__(self, context: Context, setup: Setup, record: Record, settle: float) -> None:
         self._context = context
+        self._record = record
+        self._recipe: Callable[[], Words] | None = None  # makes the block again, with the present levels
         self.setup = setup
         self.settle = settle
         self.enable = False
         self.output = False
-        self.override = 0  # word 8, where it replaces the configured current or torque
+        self.levels_changed = False  # during a command, whose task then writes them
         self.block: Words = ZEROS  # the last one that may have reached the drive
         self.written_at: float | None = None  # None until the drive has confirmed `block`
         self.motion = Motion.NONE
@@ -89,9 +93,9 @@ class Exchange:
             command.PRESET_ON_ENABLE.write(words, True)
         if self.output:
             command.OUTPUT.write(words, True)
-        if override and self.override:
+        if override and self._record.override:
             command.OVERRIDE.write(words, True)
-            words[8] = self.override
+            words[8] = self._record.override
         return tuple(words)
 
     def idle_block(self, *bits: Field) -> Words:
@@ -102,6 +106,7 @@ class Exchange:
     def note(self, block: Words, *, held: bool) -> None:
         """Record a block that the drive holds, or is about to be sent."""
         self.setup.traits.command.show(self._context.board, block, None, self.setup.format)
+        self._recipe = None
         self.block, self.written_at = block, monotonic() if held else None
         self.motion = motion_of(block) or self.motion
 
@@ -116,20 +121,37 @@ class Exchange:
         self.written_at = monotonic()
 
     async def start(self, *bits: Field, values: Sequence[int] = ZEROS[2:], override: bool = False) -> None:
-        await self.write(self.compose(*bits, values=values, override=override))
+        await self._follow(partial(self.compose, *bits, values=values, override=override))
+
+    async def _follow(self, recipe: Callable[[], Words]) -> None:
+        if (block := recipe()) != self.block or self.written_at is None:
+            await self.write(block)
+        self._recipe = recipe
 
     async def release(self) -> None:
         """Clear the command bit, which leaves a finite move running."""
-        if (block := self.idle_block()) != self.block or self.written_at is None:
-            await self.write(block)
+        await self._follow(self.idle_block)
+
+    async def claim(self) -> None:
+        """Call before motion that a restart must stop, even if the drive will not tell its output words."""
+        self._record.owned = True
+        await self._record.try_save()
 
     async def finish(self) -> None:
         """Clear the bit of motion that has ended."""
         await self.release()
-        self.motion = Motion.NONE
+        self.motion, self._record.owned = Motion.NONE, False
+        await self._record.try_save()
+        if self.levels_changed:
+            await self.refresh()
 
-    async def refresh(self) -> None:
-        await self._context.next_status()
+    async def refresh(self) -> DriveStatus:
+        """Wait for the next poll, after writing the same block again if its levels have changed."""
+        if self.levels_changed and self._recipe:
+            self.levels_changed = False
+            await self._follow(self._recipe)
+            await self._record.try_save()
+        return await self._context.next_status()
 
     async def settled(self) -> None:
         """Wait for input words that reflect the block."""

@@ -5,15 +5,16 @@ from functools import partial
 
 from gateway.drives.amci import servo_config, stepper_config, traits
 from gateway.drives.amci.checks import check, check_link
-from gateway.drives.amci.driver import AmciDriver
+from gateway.drives.amci.driver import SEGMENTS, AmciDriver
+from gateway.drives.amci.methods import methods_of
+from gateway.drives.amci.options import OPTIONS, SERVO_OPTIONS
 from gateway.drives.amci.parameters import with_defaults
-from gateway.drives.amci.ports import OPTIONS, SCHEMES
+from gateway.drives.amci.ports import SCHEMES
 from gateway.drives.amci.setup import Setup
 from gateway.motion import common_tags
 from gateway.motion.driver import DriveLimits
-from gateway.motion.methods import Method
 from gateway.motion.model import Model
-from gateway.motion.parameters import Parameter, Setting
+from gateway.motion.parameters import Setting
 
 _STATUS_TAGS = (
     common_tags.ENCODER_POSITION,
@@ -22,23 +23,15 @@ _STATUS_TAGS = (
     common_tags.STALLED,
     common_tags.OVERHEATED,
 )
-_ABSOLUTE_POSITION = Parameter(
-    "absolute_position",
-    bool,
-    "Trust the encoder's position after a power cycle. Set it once SaveToFlash has stored the offset.",
-    default=False,
-)
 
 
-def _model(
-    kind: traits.Traits, description: str, *methods: Method, home: tuple[str, ...] = ("switch",)
-) -> Model:
+def _model(kind: traits.Traits, description: str, home: tuple[str, ...] = ("switch",)) -> Model:
     if kind.servo:
         parameters = servo_config.PARAMETERS
         tags = (common_tags.COMMANDED_POSITION, common_tags.STO_ACTIVE, *servo_config.TAGS)
     else:
         parameters = stepper_config.parameters_of(kind)
-        tags = stepper_config.TABLES[kind.name].tags
+        tags = (SEGMENTS, *stepper_config.TABLES[kind.name].tags)
 
     def limits(given: Mapping[str, Setting]) -> DriveLimits:
         return Setup(kind, with_defaults(parameters, given)).limits
@@ -51,11 +44,11 @@ def _model(
         partial(AmciDriver, kind, parameters),
         limits,
         parameters,
-        (*_STATUS_TAGS, *kind.status.tags, *kind.command.tags, *tags),
+        (*_STATUS_TAGS, kind.override_tag, *kind.status.tags, *kind.command.tags, *tags),
         partial(check, kind),
         check_link,
-        (*OPTIONS, _ABSOLUTE_POSITION) if kind.servo else OPTIONS,
-        methods,
+        (*OPTIONS, *SERVO_OPTIONS) if kind.servo else OPTIONS,
+        methods_of(kind),
         home,
     )
 

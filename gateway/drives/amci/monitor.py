@@ -3,6 +3,7 @@
 from gateway.drives.amci import command_words as command
 from gateway.drives.amci import status_words as status
 from gateway.drives.amci.exchange import Exchange, Motion
+from gateway.drives.amci.formats import Format
 from gateway.drives.amci.parameters import Function
 from gateway.drives.amci.record import Record, Reference
 from gateway.drives.amci.setup import Setup
@@ -16,6 +17,8 @@ _HALF_BEAT = 0.4  # polls further apart than this could miss a beat and its retu
 _BEAT = status.HEARTBEAT.mask
 _CONFIGURATION_MODE = status.CONFIGURATION_MODE.mask
 _FLAGS = DriveStatus._fields.index("enabled")
+_MULTI_WORD = Format.MULTI_WORD
+_NEAR_OVERFLOW = 32_000_000  # steps; past 32,767,999 a multi-word position is arbitrary
 _SOMEONE_ELSE = 1.0  # seconds after our last write, when an enable can no longer be its echo
 
 
@@ -66,7 +69,7 @@ class Monitor:
         self.status = DriveStatus(0)
         self.off_at = 0.0  # when the power stage was first seen off
         self._was_enabled = False
-        self._excused = False
+        self._was_unplugged = self._excused = False
         self._words: Words | None = None
         self._setup: Setup | None = None
         self._key: tuple[object, ...] = ()
@@ -75,10 +78,8 @@ class Monitor:
     def restart(self) -> None:
         """Start afresh from the first words of a new connection."""
         exchange = self._exchange
-        self.configured = self.held = self._was_enabled = False
+        self.configured = self.held = self._was_enabled = self._was_unplugged = self._excused = False
         self.off_at, self._key = exchange.read_at, ()
-        # A stepper raises its input error for an unplugged cable too, and a lost link needs no Reset.
-        self._excused = exchange.shows(status.CONNECTION_WAS_LOST) and not self._at_a_limit()
 
     def read(self) -> DriveStatus:
         """Runs on every poll, so the common cases do little."""
@@ -92,6 +93,7 @@ class Monitor:
             setup,
             exchange.block,
             exchange.motion,
+            exchange.levels_changed,
             self.mismatch,
             self.held,
             self.trip,
@@ -117,6 +119,8 @@ class Monitor:
         if self._traits.servo:
             encoder = decode(words[4], words[5])
             return encoder, 1000 * signed(words[9]), motor, encoder
+        if setup.format is _MULTI_WORD and abs(motor) > _NEAR_OVERFLOW:
+            self._record.reference = Reference.LOST
         return motor, None, None, decode(words[4], words[5]) * scale if scale else None
 
     def _judge(self) -> DriveStatus:
@@ -127,11 +131,12 @@ class Monitor:
             self._was_enabled = False
             warning = "the drive is in configuration mode" if self._read_only else ""
             return DriveStatus(0, fault=self.trip, warning=warning, mismatch=self.mismatch)
-        self._excused = self._excused and shows(status.INPUT_ERROR)
+        self._excuse_cable()
         fault = self._fault()
         if not self._read_only:
             self._follow_enable(fault)
-        must_disable = command.ENABLE.read(exchange.block) and not exchange.enable
+        # With no command running, the stop that this brings about is what writes the levels.
+        unwritten = exchange.levels_changed or (command.ENABLE.read(exchange.block) and not exchange.enable)
         return DriveStatus(
             0,
             enabled=shows(status.ENABLED) and not shows(status.DRIVER_FAULT),
@@ -142,7 +147,7 @@ class Monitor:
             fault=self.trip or fault,
             warning=self._warning(),
             mismatch=self.mismatch,
-            needs_owner=bool(Motion.NEEDS_OWNER & exchange.motion or must_disable),
+            needs_owner=bool(Motion.NEEDS_OWNER & exchange.motion or unwritten),
             held=shows(status.IN_HOLD) if self._read_only else self.held,
             captured_position=exchange.pair(6) * scale if scale else None,
             sto_active=shows(status.STO_ACTIVE),
@@ -155,6 +160,14 @@ class Monitor:
         if self.configured and (shows(status.CONFIGURATION_MODE) or shows(status.CONFIGURATION_ERROR)):
             raise LinkLost("the drive has lost its configuration, as it does in a power cycle")
 
+    def _excuse_cable(self) -> None:
+        """A stepper raises its input error for an unplugged cable too, and a lost link needs no Reset."""
+        shows = self._exchange.shows
+        unplugged = shows(status.CONNECTION_WAS_LOST) and not self._traits.servo
+        excused = self._excused or (unplugged and not self._was_unplugged)
+        self._excused = excused and shows(status.INPUT_ERROR) and not self._at_a_limit()
+        self._was_unplugged = unplugged
+
     def _follow_enable(self, fault: str) -> None:
         """Keep our enable level true to the drive, so that no write drops a load or re-energises it."""
         exchange = self._exchange
@@ -165,6 +178,8 @@ class Monitor:
             self.off_at = exchange.read_at
         if exchange.shows(status.DRIVER_FAULT) or (dropped and exchange.enable):
             exchange.enable = False
+            if not self._traits.servo and (self.status.moving or exchange.motion):
+                self._record.reference = Reference.LOST  # the rotor coasts, and the drive does not count it
             if not fault and not self._traits.servo:
                 raise LinkLost("the drive lost its enable, as it does in a power cycle")
             self.trip = self.trip or fault or "the drive switched itself off, as STO or a fault makes it"
@@ -175,7 +190,7 @@ class Monitor:
         if self._read_only:
             return True
         reference = self._record.reference
-        if self.mismatch or reference is Reference.HOMING:
+        if self.mismatch or reference is Reference.LOST:
             return False
         return reference is Reference.SET or self._absolute or not self._traits.servo
 

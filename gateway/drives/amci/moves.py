@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from gateway.drives.amci import command_words as command
 from gateway.drives.amci import status_words as status
-from gateway.drives.amci.exchange import PATIENCE
+from gateway.drives.amci.exchange import PATIENCE, Motion, motion_of
 from gateway.drives.amci.handshakes import Handshakes
 from gateway.drives.words import Field
 from gateway.errors import CommandFailed, DriveFault
@@ -17,7 +17,7 @@ from gateway.motion.driver import Homing, Profile
 
 _HOMING_PAUSE = 2.0  # seconds
 _STANDING = 1.0  # seconds without motion or a result, after which a move has been given up
-_SERVO_SETTLING = 0.5  # seconds that the encoder may take to catch up with the profile
+_SERVO_SETTLING = 2.0  # seconds that the encoder may take to catch up with the profile
 
 
 def jog_bit(direction: int) -> Field:
@@ -27,7 +27,8 @@ def jog_bit(direction: int) -> Field:
 class Moves:
     """Amendments set the public attributes, and the running verb acts on them."""
 
-    def __init__(self, handshakes: Handshakes) -> None:
+    def __init__(self, handshakes: Handshakes, in_position: int) -> None:
+        self._in_position = in_position
         self.handshakes = handshakes
         self.exchange = handshakes.exchange
         self.monitor = handshakes.monitor
@@ -65,7 +66,7 @@ class Moves:
             self.handshakes.check()
 
     async def watch(self, done: Callable[[], bool], pause: float = 0, profile: Profile | None = None) -> None:
-        """Follow a move that has started, and may stand for `pause` seconds. With a profile it can be held."""
+        """Follow a move that has started and may stand for `pause` seconds. A profile lets it be held."""
         exchange, moved_at = self.exchange, self.exchange.read_at
         while not done():
             self.handshakes.check()
@@ -84,9 +85,21 @@ class Moves:
         await self._let_servo_settle()
 
     async def _let_servo_settle(self) -> None:
+        """The servo's flags are about its profile. The shaft may still be on its way, or jammed."""
         exchange = self.exchange
-        if exchange.setup.traits.servo and exchange.pair(4) != self.position:
-            await exchange.until(lambda: abs(exchange.pair(4) - self.position) <= 1, _SERVO_SETTLING)
+        if not exchange.setup.traits.servo:
+            return
+        began, before = exchange.read_at, 0
+        while (behind := abs(exchange.setup.travelled(exchange.pair(4), self.position))) > 1:
+            late = exchange.read_at - began > _SERVO_SETTLING
+            if behind <= self._in_position and (late or abs(behind - before) <= 1):
+                return
+            if late:
+                raise DriveFault(f"the shaft stays {behind} steps from its target, past in_position_steps")
+            before = behind
+            await exchange.refresh()
+            if self.monitor.status.fault:
+                raise DriveFault(self.monitor.status.fault)
 
     async def _hold(self, done: Callable[[], bool], profile: Profile) -> None:
         exchange, monitor = self.exchange, self.monitor
@@ -143,32 +156,46 @@ class Moves:
         override: bool = True,
         pause: float = 0,
         profile: Profile | None = None,
+        distance: int | None = None,
     ) -> None:
-        """A move whose end only `Move_Complete` can tell. Its block stays in place until then."""
+        """A move that `Move_Complete` ends, which is cleared first. An indexed one runs once."""
+        exchange, armed = self.exchange, command.INDEXED in bits
         try:
+            if Motion.NEEDS_OWNER in motion_of(exchange.compose(*bits)):
+                await exchange.claim()
             await self.handshakes.begin(status.MOVE_COMPLETE)
             start = self.position
-            await self.exchange.start(*bits, values=values, override=override)
-            await self.started(start, armed=command.INDEXED in bits, done=self.complete)
+            await exchange.start(*bits, values=values, override=override)
+            await self.started(start, armed=armed, done=self.complete)
+            if armed and command.REGISTRATION not in bits:  # for which a cleared bit is the mark
+                await exchange.release()
             await self.watch(self.complete, pause, profile)
         finally:
             self.forget()
+        if armed:
+            await exchange.settled()
+        astray = distance is not None and exchange.setup.travelled(start + distance, self.position)
+        if astray or self.monitor.status.moving:
+            cause = "; its start input may have come again before we could disarm it" if armed else ""
+            raise CommandFailed(f"the move did not end where it should{cause}")
 
     async def jog(self, direction: int, profile: Profile) -> None:
         exchange = self.exchange
-        changing, start = self._jogging, self.position
-        if not changing:
+        if not (changing := self._jogging):
             await self.handshakes.begin()
-            start = self.position
-        self._jogging = True
+        start, self._jogging = self.position, True
         await exchange.start(jog_bit(direction), values=exchange.setup.move_words(0, profile), override=True)
-        if not changing:
+        if changing:
+            await self.change_taken()
+        else:
             await self.started(start)
-            return
+
+    async def change_taken(self) -> None:
+        exchange = self.exchange
         await exchange.settled()
         self.handshakes.check()
         if exchange.shows(status.INVALID_JOG_CHANGE):
-            raise CommandFailed("the drive rejected the new speed")
+            raise CommandFailed("the drive rejected the change to the running move")
 
     async def find_home(self, homing: Homing) -> None:
         """Ends with the drive's counter at about zero."""

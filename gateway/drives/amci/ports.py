@@ -4,35 +4,16 @@ import struct
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Mapping
 
+from gateway.drives.amci.options import OPTIONS
 from gateway.drives.amci.parameters import with_defaults
 from gateway.drives.amci.tables import SIZE, Words
 from gateway.links.address import Address
 from gateway.links.enip import CipRefusal, ExplicitLink, Identity, IoLink, IoSettings
 from gateway.links.modbus import ModbusLink, ModbusRefusal, Priority
-from gateway.motion.parameters import Parameter, Setting
+from gateway.motion.parameters import Setting
 
 SCHEMES = ("modbus", "enip", "enip-io")
 VENDOR = 10
-
-OPTIONS = (
-    Parameter(
-        "settle_ms",
-        int,
-        "How long command words stay unchanged so that the drive is sure to have sampled them.",
-        "ms",
-        (10, 1000),
-        default=60,
-    ),
-    Parameter("unit_id", int, "The Modbus unit id.", range=(0, 255), default=0),
-    Parameter(
-        "device_type", int, "The CIP device type that the drive must report.", "", (0, 65535), default=12
-    ),
-    Parameter("rpi_ms", int, "The packet interval of an enip-io link.", "ms", (3, 200), default=8),
-    Parameter(
-        "config_instance", int, "The configuration assembly of an enip-io link.", "", (1, 65535), default=110
-    ),
-    Parameter("udp_port", int, "Our port for an enip-io link; left out, 2222 if it is free.", "", (1, 65535)),
-)
 
 _MODBUS_OUTPUTS = 1024
 _INPUTS, _OUTPUTS = 100, 150

@@ -19,7 +19,7 @@ class Reference(StrEnum):
 
     UNKNOWN = "unknown"
     SET = "set"  # by Home or SetPosition, and the drive has had power since
-    HOMING = "homing"  # the drive zeroes its counter at home, which may not be our home position
+    LOST = "lost"  # whatever the drive says: after homing that was cut off, or a trip at speed
 
 
 class Record:
@@ -31,7 +31,8 @@ class Record:
         self.wanted: Mapping[str, object] = {}  # what was asked for when `blocks` was verified
         self.blocks: Blocks = {}
         self.reference = Reference.UNKNOWN
-        self.override = 0
+        self.override = 0  # word 8 of a move, where it replaces the configured current or torque
+        self.owned = False  # motion may be set that a cleared bit would not end, such as homing
         try:
             if (stored := memory.get(_KEY)) and stored["drive"] == drive:
                 self._load(stored)
@@ -45,6 +46,7 @@ class Record:
         self.blocks = {int(number): tuple(map(int, words)) for number, words in stored["blocks"].items()}
         self.reference = Reference(stored["reference"])
         self.override = int(stored["override"])
+        self.owned = bool(stored["owned"])
         if any(len(words) != SIZE for words in self.blocks.values()):
             raise ValueError("a block has the wrong length")
 
@@ -55,6 +57,7 @@ class Record:
             "blocks": {str(number): list(words) for number, words in self.blocks.items()},
             "reference": self.reference.value,
             "override": self.override,
+            "owned": self.owned,
         }
 
     async def save(self) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property
 from gateway.drives.amci import command_words, status_words
 from gateway.drives.amci.tables import BlockTable
 from gateway.drives.words import Field
+from gateway.motion.tags import Tag, Type
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Traits:
     top_speed: int = 2_999_999
     top_ramp: int = 5000  # steps/s per millisecond
     off_time: float = 0.0  # seconds from a disable until the next enable
+    least_override: int = 1
+    override_scale: int = 10  # of word 8, in one ampere or one newton metre
     keeps_override: bool = False  # a block without the override leaves the last one in force
 
     @cached_property
@@ -31,6 +34,13 @@ class Traits:
     def command(self) -> BlockTable:
         pairs = command_words.PAIRS
         return BlockTable("Drive.Command", "Output", self.command_fields, pairs, from_drive=False)
+
+    @property
+    def override_tag(self) -> Tag:
+        name, unit = ("TorqueLimit", "Nm") if self.servo else ("Current", "A")
+        text = f"What Set{name} has put in place of the configured value; 0 if nothing."
+        span = (0, self.most_override / self.override_scale)
+        return Tag(f"Status.{name}Override", Type.DOUBLE, text, unit, span, from_drive=False)
 
     def has(self, field: Field) -> bool:
         return field in self.status_fields or field in self.command_fields
@@ -59,6 +69,8 @@ SV160E2 = Traits(
     command_words.SV160E2,
     "over-temperature or over-current",
     most_override=130,
+    least_override=10,
+    override_scale=100,
     servo=True,
     inputs=4,
     positions=(-(2**30), 2**30 - 1),
