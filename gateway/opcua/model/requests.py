@@ -63,12 +63,9 @@ class RequestTable:
             other and (other.tag.type, other.tag.unit) != (argument.type, argument.unit)
         ):
             name, other = f"Request.{method.name}{argument.name}", None
+        text, role = f"For {method.name}: {argument.description}", method.role
         if other:
-            self.holders[name] = replace(other, role=min(other.role, method.role))
-        else:
-            shared = _SHARED.get(name.removeprefix("Request."))
-            tag = Tag(
-                name, argument.type, shared or f"For {method.name}: {argument.description}", argument.unit
-            )
-            self.holders[name] = Holder(tag, replace(argument, optional=False), method.role)
+            text, role = f"{other.tag.description} {text}", min(other.role, role)
+        tag = Tag(name, argument.type, _SHARED.get(name.removeprefix("Request."), text), argument.unit)
+        self.holders[name] = Holder(tag, replace(argument, optional=False), role)
         return name

@@ -41,10 +41,9 @@ def live_cell(space: AddressSpace, wanted: ua.ReadValueId) -> Cell | None:
 
 def stamps_for(wanted: ua.ReadValueId, asked: TimestampsToReturn) -> TimestampsToReturn:
     """Only a value has a source timestamp."""
-    if wanted.AttributeId == AttributeIds.Value:
+    if wanted.AttributeId == AttributeIds.Value or asked is TimestampsToReturn.Neither:
         return asked
-    with_server = asked in (TimestampsToReturn.Server, TimestampsToReturn.Both)
-    return TimestampsToReturn.Server if with_server else TimestampsToReturn.Neither
+    return TimestampsToReturn.Server
 
 
 def sample_of(space: AddressSpace, wanted: ua.ReadValueId, role: Role) -> Sample:

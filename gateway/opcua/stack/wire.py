@@ -7,7 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
-from asyncua.ua import ua_binary
+from asyncua.ua import ua_binary, uaprotocol_auto
 
 from gateway.opcua import limits
 from gateway.opcua.stack.request import Request
@@ -17,6 +17,9 @@ T = TypeVar("T")
 Steps: TypeAlias = Generator[None, None, T]
 #: Gives the body of its response, at once or in steps, or None if it answers the request itself.
 Handler: TypeAlias = Callable[[Request], bytes | Steps[bytes] | None]
+
+#: What the decoder makes. `ua.DataChangeFilter` is a subclass of it.
+DataChangeFilter: TypeAlias = uaprotocol_auto.DataChangeFilter
 
 int32 = struct.Struct("<i").pack
 uint32 = struct.Struct("<I").pack
@@ -103,7 +106,8 @@ def operations(request: Request, kind: Any) -> Iterator[Any]:
 
 
 def timestamps(request: Request) -> ua.TimestampsToReturn:
-    choice = request.decode(ua.UInt32)
+    """Source gets both: it is what a client sends that makes no choice, and such clients expect both."""
+    choice = request.decode(ua.UInt32) or ua.TimestampsToReturn.Both
     if choice > ua.TimestampsToReturn.Neither:
         raise Rejected("BadTimestampsToReturnInvalid")
     return ua.TimestampsToReturn(choice)

@@ -41,7 +41,7 @@ class DataItem(MonitoredItem):
         )
         self.due = 0.0  # when the next sample may be taken
         self._stamps = _BOTH
-        self._filter: ua.DataChangeFilter | None = None
+        self._filter: wire.DataChangeFilter | None = None
         self._deadband = 0.0
         self._period = 0.0  # seconds; 0 if sampling would make no difference
         self._held: Sample | None = None
@@ -152,7 +152,7 @@ class DataItem(MonitoredItem):
         self._last = sample
         self._enqueue(sample)
 
-    def _is_negligible(self, wanted: ua.DataChangeFilter, sample: Sample) -> bool:
+    def _is_negligible(self, wanted: wire.DataChangeFilter, sample: Sample) -> bool:
         if wanted.Trigger is ua.DataChangeTrigger.Status:
             return True
         new, old = _number(sample), _number(self._last)
@@ -174,12 +174,12 @@ class DataItem(MonitoredItem):
         if self.command_part:
             self._backlog.unsettled.add(self.axis)
 
-    def _checked(self, wanted: object) -> ua.DataChangeFilter | None:
+    def _checked(self, wanted: object) -> wire.DataChangeFilter | None:
         if isinstance(wanted, ua.ExtensionObject) and wanted.TypeId.is_null():
             return None
         if isinstance(wanted, ua.EventFilter) or self.wanted.AttributeId != ua.AttributeIds.Value:
             raise Rejected("BadFilterNotAllowed")
-        if not isinstance(wanted, ua.DataChangeFilter):
+        if not isinstance(wanted, wire.DataChangeFilter):
             raise Rejected("BadMonitoredItemFilterUnsupported")
         kind, width = wanted.DeadbandType, wanted.DeadbandValue
         if kind > DeadbandType.Percent or (kind and not 0 <= width < math.inf):

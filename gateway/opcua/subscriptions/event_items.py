@@ -27,7 +27,7 @@ class EventItem(MonitoredItem):
     def configure(
         self, asked: ua.MonitoringParameters, stamps: TimestampsToReturn, publishing: float
     ) -> None:
-        if isinstance(asked.Filter, ua.DataChangeFilter):
+        if isinstance(asked.Filter, wire.DataChangeFilter):
             raise Rejected("BadFilterNotAllowed")
         if not isinstance(asked.Filter, ua.EventFilter):
             raise Rejected("BadMonitoredItemFilterInvalid")
