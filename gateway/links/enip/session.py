@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 from gateway.errors import CommandFailed, LinkLost
 from gateway.links.enip import messages
 from gateway.links.enip.messages import HEADER, CipRefusal, Malformed, Reply
+from gateway.links.tcp import dial
 
 T = TypeVar("T")
 
