@@ -3,6 +3,7 @@
 import sys
 from dataclasses import replace
 from enum import StrEnum
+from getpass import getpass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,7 +37,13 @@ def _users(config: Path) -> "Users":
 def _new_password() -> str:
     """Never an argument, which other users of the machine could see."""
     if sys.stdin.isatty():
-        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+        try:
+            password = getpass("Password: ")
+            if password != getpass("The same again: "):
+                raise UsageError("the two passwords differ, so nothing was changed")
+        except EOFError:
+            raise typer.Abort from None
+        return password
     if password := sys.stdin.readline().rstrip("\r\n"):
         return password
     raise UsageError("no password was given; type it at a terminal, or send it on standard input")

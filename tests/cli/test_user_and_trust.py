@@ -98,7 +98,7 @@ def test_at_a_terminal_the_password_is_asked_twice_and_not_shown(config, tmp_pat
         try:
             for prompt, answer in (
                 (b"Password:", PASSWORD),
-                (b"confirmation:", PASSWORD),
+                (b"again:", PASSWORD),
                 (b"added ada", ""),
             ):
                 while prompt not in shown:

@@ -54,7 +54,7 @@ class Guarded(Site):
         await _initialise(self.server)
         await self.server.start()
         self.exit.push_async_callback(self.server.stop)
-        self.url = self.server.url
+        self.url, self.server_certificate = self.server.url, self.server.guard.identity.certificate
         self.port = int(self.url.rpartition(":")[2])
         return self.server
 
@@ -66,7 +66,7 @@ class Guarded(Site):
         made.session_timeout, made.application_uri = 600_000, own.uri
         if mode != NONE:
             kind = getattr(security_policies, f"SecurityPolicy{policy}")
-            server = self.server.guard.identity.certificate
+            server = self.server_certificate
             made.security_policy = kind(
                 server, own.certificate, own.key, mode, host_cert_chain=list(own.issuers)
             )

@@ -72,22 +72,21 @@ def _split(content: bytes) -> list[x509.Certificate]:
     return chain
 
 
-def _alternative_names(certificate: x509.Certificate) -> x509.SubjectAlternativeName:
+def _alternative_names(certificate: x509.Certificate, *kinds: type[x509.GeneralName]) -> list[str]:
     try:
-        return certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
     except x509.ExtensionNotFound:
-        return x509.SubjectAlternativeName([])
+        return []
+    return [str(name.value) for name in names if isinstance(name, kinds)]
 
 
 def application_uris(certificate: x509.Certificate) -> list[str]:
-    return _alternative_names(certificate).get_values_for_type(x509.UniformResourceIdentifier)
+    return _alternative_names(certificate, x509.UniformResourceIdentifier)
 
 
 def host_names(certificate: x509.Certificate) -> set[str]:
     """Its DNS names and addresses, in the form that `plain_host` gives."""
-    names = _alternative_names(certificate)
-    found = (*names.get_values_for_type(x509.DNSName), *names.get_values_for_type(x509.IPAddress))
-    return {plain_host(str(name)) for name in found}
+    return {plain_host(name) for name in _alternative_names(certificate, x509.DNSName, x509.IPAddress)}
 
 
 def plain_host(name: str) -> str:

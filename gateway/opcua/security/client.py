@@ -35,7 +35,7 @@ def default_folder() -> Path:
     return Path(base) / "motion-gateway"
 
 
-class _Client(Client):
+class _Client(Client):  # type: ignore[misc]
     def server_policy(self, token_type: ua.UserTokenType) -> ua.UserTokenPolicy:
         """asyncua would send a password in clear if the server asked it to."""
         policy = super().server_policy(token_type)

@@ -97,7 +97,7 @@ def editing(path: Path) -> Iterator[None]:
     lock = path.with_name(f".{path.name}.lock")
     with explained("write", path):
         make_folder(path.parent)
-        file = os.fdopen(os.open(lock, os.O_RDWR | os.O_CREAT, 0o600), "r+b")
+        file = os.fdopen(os.open(lock, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o600), "r+b")
         _give_to_folder_owner(lock)
     with file:
         if sys.platform == "win32":

@@ -18,6 +18,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from gateway.errors import UsageError, UserError
 from gateway.opcua.security import storage
 from gateway.opcua.security.certificates import (
+    application_uris,
     der,
     describe,
     fingerprint,
@@ -68,7 +69,7 @@ def _files(folder: Path) -> dict[Path, tuple[int, int, int]]:
     for path in folder.glob("[!.]*"):
         with suppress(OSError):  # it may just have been moved
             status = path.stat()
-            found[path] = status.st_mtime_ns, status.st_size, status.st_ino
+            found[path] = status.st_ctime_ns, status.st_size, status.st_ino
     return found
 
 
@@ -91,9 +92,8 @@ def is_authority(certificate: x509.Certificate) -> bool:
     """Some clients mark their own certificate as a CA. Trusting one must not trust all that it signs."""
     extensions = {type(extension.value): extension.value for extension in certificate.extensions}
     constraints, usage = extensions.get(x509.BasicConstraints), extensions.get(x509.KeyUsage)
-    names = extensions.get(x509.SubjectAlternativeName)
-    application = bool(names and names.get_values_for_type(x509.UniformResourceIdentifier))
-    return bool(constraints and constraints.ca and (not usage or usage.key_cert_sign) and not application)
+    may_sign = constraints and constraints.ca and (not usage or usage.key_cert_sign)
+    return bool(may_sign) and not application_uris(certificate)
 
 
 def _issued(issuer: x509.Certificate, certificate: x509.Certificate, below: int) -> bool:

@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any, cast
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
-from asyncua.ua.ua_binary import uatcp_to_binary
+from asyncua.ua.status_codes import get_name_and_doc
+from asyncua.ua.ua_binary import Primitives
 
+from gateway.motion.callers import Role
 from gateway.opcua.stack.channel import MAX_CHUNK, MAX_RESPONSE, MIN_CHUNK, Channel, ChannelError, Token
 from gateway.opcua.stack.decoding import Body
 from gateway.opcua.stack.handshake import Peer, open_channel
 from gateway.opcua.stack.request import Request
+from gateway.opcua.stack.turns import TURN_S
 
 if TYPE_CHECKING:
     from gateway.opcua.stack.server import UaServer
@@ -25,14 +28,18 @@ if TYPE_CHECKING:
 BEFORE_LOGIN = 64 << 10  # the largest request of a connection that has not logged in
 
 _FRAME = struct.Struct("<4sI")
+_ACKNOWLEDGE = struct.Struct("<5I")  # version, both chunk sizes, message size, chunk count (0 is any)
 _MAX_HELLO = 32 + 4_096
-_TURN_S = 0.001  # how long one connection's requests may keep the event loop
 _CONGESTED = 1 << 20
 _MAX_UNREAD = 2 * MAX_RESPONSE
 _RENEWAL_GRACE_S = 10
 # A client whose cable is pulled sends no FIN. These notice it in about 20 s.
 _KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 20_000}
 _MALFORMED = (struct.error, IndexError, ServiceError)
+
+
+def _frame(kind: bytes, body: bytes) -> bytes:
+    return _FRAME.pack(kind, _FRAME.size + len(body)) + body
 
 
 class Connection(asyncio.Protocol):
@@ -53,7 +60,9 @@ class Connection(asyncio.Protocol):
         self.tasks: set[asyncio.Task[Any]] = set()  # cancelled when the connection ends
         self._loop = asyncio.get_running_loop()
         self._input = bytearray()
+        self._waiting = False  # for a turn
         self._paused = False
+        self._hung_up = False
         self._opening = False
         self._held: list[bytes] | None = None
         self._timers: dict[str, asyncio.TimerHandle] = {}
@@ -83,8 +92,19 @@ class Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._input += data
-        if not self._paused:
-            self._take_turn()
+        if not self._waiting:
+            if (role := self._role()) and role >= Role.OPERATOR:  # this may be a Stop
+                self._take_turn(time.perf_counter() + TURN_S)
+            else:
+                self._wait_for_turn()
+        if self._waiting and not self._paused and len(self._input) > MAX_CHUNK:
+            self._paused = True
+            self._transport.pause_reading()
+
+    def eof_received(self) -> bool:
+        """What has arrived is served before the connection ends."""
+        self._hung_up = True
+        return self._waiting
 
     def send(self, request_id: int, message: bytes) -> None:
         chunks = self.channel.seal(request_id, message)
@@ -96,8 +116,8 @@ class Connection(asyncio.Protocol):
     def refuse(self, status: int, reason: str) -> None:
         """Tell the client why, and close."""
         if self.open:
-            self.host.audit.turned_away(self.address, ua.StatusCode(status).name, reason)
-            self._write(uatcp_to_binary(ua.MessageType.Error, ua.ErrorMessage(ua.StatusCode(status), reason)))
+            self.host.audit.turned_away(self.address, get_name_and_doc(status)[0], reason)
+            self._write(_frame(b"ERRF", struct.pack("<I", status) + Primitives.String.pack(reason)))
             self.close()
 
     def close(self) -> None:
@@ -167,23 +187,29 @@ class Connection(asyncio.Protocol):
             )
             self._transport.abort()  # the sessions hear of it later, not in the middle of their own reply
 
-    def _take_turn(self) -> None:
+    def _role(self) -> Role | None:
+        return max((session.caller.role for session in self.sessions), default=None)
+
+    def _wait_for_turn(self) -> None:
+        self._waiting = True
+        self.host.turns[self._role()].wait(self._take_turn)
+
+    def _take_turn(self, deadline: float) -> None:
         """Serve the frames that are here, but leave the rest for later if they keep others waiting."""
-        deadline = time.perf_counter() + _TURN_S
+        self._waiting = False
         try:
             while self.open and (frame := self._next_frame()):
                 self._on_frame(frame)
                 if self._input and time.perf_counter() > deadline:
-                    if not self._paused:
-                        self._paused = True
-                        self._transport.pause_reading()
-                    self._loop.call_soon(self._take_turn)
+                    self._wait_for_turn()
                     return
         except ChannelError as error:
             self.refuse(error.status, str(error))
         except _MALFORMED:
             self.refuse(ua.StatusCodes.BadDecodingError, "a message cannot be read")
-        if self._paused and self.open:
+        if self._hung_up:
+            self.close()
+        elif self._paused and self.open:
             self._paused = False
             self._transport.resume_reading()
 
@@ -223,13 +249,10 @@ class Connection(asyncio.Protocol):
         if min(hello.ReceiveBufferSize, hello.SendBufferSize) < MIN_CHUNK:
             raise ChannelError(ua.StatusCodes.BadConnectionRejected, f"buffers must hold {MIN_CHUNK} bytes")
         self.dialled = hello.EndpointUrl or ""
-        answer = ua.Acknowledge(
-            ReceiveBufferSize=min(hello.SendBufferSize, MAX_CHUNK),
-            SendBufferSize=min(hello.ReceiveBufferSize, MAX_CHUNK),
-            MaxMessageSize=self.host.settings.limits.message_kb << 10,
-        )
-        self.channel.agree(answer.SendBufferSize, hello.MaxMessageSize, hello.MaxChunkCount)
-        self._write(uatcp_to_binary(ua.MessageType.Acknowledge, answer))
+        receive, send = min(hello.SendBufferSize, MAX_CHUNK), min(hello.ReceiveBufferSize, MAX_CHUNK)
+        self.channel.agree(send, hello.MaxMessageSize, hello.MaxChunkCount)
+        largest = self.host.settings.limits.message_kb << 10
+        self._write(_frame(b"ACKF", _ACKNOWLEDGE.pack(0, receive, send, largest, 0)))
 
     def _start_opening(self, frame: bytes) -> None:
         if self._opening:

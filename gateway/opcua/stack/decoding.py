@@ -19,8 +19,12 @@ _MAX_DIMENSIONS = 8
 _NUMERIC_ID_SIZES = {0: 2, 1: 4, 2: 7, 4: 19}  # by a NodeId's first byte; 4 is a GUID
 
 
-class Body(Buffer):
+class Body(Buffer):  # type: ignore[misc]
     """The bytes of one message, of which only so many fields may be decoded."""
+
+    _data: bytes
+    _cur_pos: int
+    _size: int
 
     def __init__(self, data: bytes, start: int = 0, size: int = -1, fields: int = 2_000) -> None:
         super().__init__(data, start, size)
@@ -51,11 +55,12 @@ class Body(Buffer):
 
     def decode(self, kind: type[T]) -> T:
         try:
-            return ua_binary.from_binary(kind, self)
+            value: T = ua_binary.from_binary(kind, self)
         except ServiceError:
             raise
         except Exception as error:  # the decoder raises whatever the bad bytes happen to cause
             raise ServiceError(ua.StatusCodes.BadDecodingError) from error
+        return value
 
 
 def after_string(data: bytes, at: int) -> int:
@@ -80,7 +85,7 @@ _unpack_array = ua_binary.unpack_uatype_array
 _reshape = ua_binary._reshape
 
 
-def _unpack_array_of_values(kind: ua.VariantType, data: Any) -> list[Any] | None:
+def _unpack_array_of_values(kind: ua.VariantType, data: Any) -> Any:
     if kind == ua.VariantType.Null and isinstance(data, Body):
         if INT32.unpack(data.read(4))[0] > 0:
             raise ServiceError(ua.StatusCodes.BadDecodingError)
@@ -95,5 +100,5 @@ def _reshape_exactly(flat: list[Any], dims: list[int]) -> list[Any]:
 
 
 # These two never read from the buffer, so `Body` cannot bound them, and the decoder has no hook.
-ua_binary.unpack_uatype_array = _unpack_array_of_values  # type: ignore[assignment]
+ua_binary.unpack_uatype_array = _unpack_array_of_values
 ua_binary._reshape = _reshape_exactly

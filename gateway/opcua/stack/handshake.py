@@ -43,7 +43,7 @@ def _failed(reason: str) -> ChannelError:
 
 def _identify(guard: Guard, header: ua.AsymmetricAlgorithmHeader) -> Peer:
     if header.SecurityPolicyURI == SecurityPolicyNone.URI:
-        return Peer(SecurityPolicyNone())  # type: ignore[no-untyped-call]
+        return Peer(SecurityPolicyNone())
     policy = POLICIES.get(header.SecurityPolicyURI)
     if policy is None or set(guard.settings.security) == {"none"}:
         raise ChannelError(ua.StatusCodes.BadSecurityPolicyRejected, "that security policy is not offered")
@@ -118,11 +118,12 @@ async def open_channel(connection: "Connection", frame: bytes, previous: int | N
     response.ResponseHeader.RequestHandle = request.handle
     response.Parameters.SecurityToken = ua.ChannelSecurityToken(
         channel.id, token.id, datetime.now(UTC), lifetime
-    )  # type: ignore[arg-type]
-    response.Parameters.ServerNonce = nonce
-    (answer,) = MessageChunk.message_to_chunks(
-        peer.policy, struct_to_binary(response), MAX_CHUNK, ua.MessageType.SecureOpen, channel.id, request_id
     )
+    response.Parameters.ServerNonce = nonce
+    kind: Any = ua.MessageType.SecureOpen
+    answer: Any = MessageChunk.message_to_chunks(
+        peer.policy, struct_to_binary(response), MAX_CHUNK, kind, channel.id, request_id
+    )[0]
     with connection.holding_responses():  # they have later sequence numbers than this answer
         answer.SequenceHeader.SequenceNumber = channel.next_sequence()
         sealed = await work(answer.to_binary)

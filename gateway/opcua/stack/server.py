@@ -7,18 +7,21 @@ import os
 from collections import Counter
 from contextlib import AsyncExitStack, suppress
 from datetime import UTC, datetime
+from typing import Any
 from urllib.parse import urlsplit
 
 from asyncua import Server, ua
 
 from gateway import __version__
 from gateway.errors import UserError
+from gateway.motion.callers import Role
 from gateway.opcua.security.guard import Guard
 from gateway.opcua.stack.connection import Connection
 from gateway.opcua.stack.endpoints import PRODUCT_NAME, PRODUCT_URI
 from gateway.opcua.stack.processor import Processor
 from gateway.opcua.stack.request import Handler, Request, service_id
 from gateway.opcua.stack.session import Sessions
+from gateway.opcua.stack.turns import Turns
 from gateway.settings import ServerSettings, split_endpoint
 
 _REVIEW_S = 1.0
@@ -29,7 +32,7 @@ _ADVICE = {
 }
 
 
-class UaServer(Server):
+class UaServer(Server):  # type: ignore[misc]
     """Call `init`, add nodes and `serve` services, then `start`."""
 
     def __init__(self, settings: ServerSettings) -> None:
@@ -43,6 +46,7 @@ class UaServer(Server):
         self.on_session_end = self.sessions.on_end
         self.processor = Processor(self)
         self.connections: dict[Connection, None] = {}  # oldest first
+        self.turns = {role: Turns() for role in (None, *Role)}  # None is for those not logged in
         self._running = AsyncExitStack()
         self.serve(ua.RegisterNodesRequest, self._register)
         self.serve(ua.UnregisterNodesRequest, lambda _: ua.UnregisterNodesResponse())
@@ -131,14 +135,18 @@ class UaServer(Server):
         while True:
             await asyncio.sleep(_REVIEW_S)
             admitted = {session: (session.login, session.peer.chain) for session in self.sessions}
-            for session, cause in (await self.guard.review(admitted)).items():
+            try:
+                ended = await self.guard.review(admitted)
+            except OSError:  # such as a lack of file descriptors; the next round tries again
+                continue
+            for session, cause in ended.items():
                 if session.login == admitted[session][0]:
                     self.sessions.expel(session, ua.StatusCodes.BadUserAccessDenied, cause, revoked=True)
 
     async def _advertise_limits(self) -> None:
         limits = self.settings.limits
-        by_node = ("Read", "Browse", "RegisterNodes", "TranslateBrowsePathsToNodeIds")
-        by_node += ("HistoryReadData", "HistoryReadEvents")  # type: ignore[assignment]
+        by_node = ["Read", "Browse", "RegisterNodes", "TranslateBrowsePathsToNodeIds"]
+        by_node += ["HistoryReadData", "HistoryReadEvents"]
         values = {
             **{f"OperationLimits_MaxNodesPer{service}": limits.operations for service in by_node},
             "OperationLimits_MaxMonitoredItemsPerCall": limits.operations,
@@ -148,12 +156,12 @@ class UaServer(Server):
             "MaxSubscriptionsPerSession": limits.subscriptions,
             "MaxMonitoredItemsPerSubscription": limits.monitored_items,
         }
-        now = datetime.now(UTC)
+        now: Any = datetime.now(UTC)
         for name, value in values.items():
             node = ua.NodeId(getattr(ua.ObjectIds, f"Server_ServerCapabilities_{name}"))
             data = ua.DataValue(
                 ua.Variant(value, ua.VariantType.UInt32), SourceTimestamp=now, ServerTimestamp=now
-            )  # type: ignore[arg-type]
+            )
             await self.write_attribute_value(node, data)
 
     def _register(self, request: Request) -> None:

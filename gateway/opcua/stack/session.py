@@ -33,8 +33,8 @@ class Session:
 
     def __init__(self, connection: "Connection", timeout: float, max_response: int) -> None:
         self.max_response = max_response or MAX_RESPONSE
-        self.id = ua.NodeId(uuid.uuid4(), 1)  # type: ignore[arg-type]
-        self.token = ua.NodeId(os.urandom(32), 0, ua.NodeIdType.ByteString)  # type: ignore[arg-type]
+        self.id = ua.NodeId(uuid.uuid4(), 1)
+        self.token = ua.NodeId(os.urandom(32), 0, ua.NodeIdType.ByteString)
         self.key = nodeid_to_binary(self.token)
         self.nonce = os.urandom(32)
         self.timeout = min(timeout, _TIMEOUT_S[1]) if timeout > _TIMEOUT_S[0] else _TIMEOUT_S[0]

@@ -9,7 +9,7 @@ from asyncua.crypto import security_policies
 
 from gateway.errors import UserError
 from gateway.opcua.security import certificates
-from tests.support.guarded import ENCRYPT, NONE, SIGN, forward, issue, read_state, status_of, vanish
+from tests.support.guarded import ENCRYPT, NONE, SIGN, STATE, forward, issue, read_state, status_of, vanish
 from tests.support.secure import PASSWORD
 from tests.support.waiting import until
 
@@ -80,14 +80,14 @@ async def test_nobody_can_register_a_server(site, logged_in):
 async def test_not_even_an_engineer_can_add_or_delete_nodes(site):
     await site.start()
     client = await site.log_in("engineer")
-    objects, server = client.nodes.objects, client.nodes.server
-    for change in (
-        objects.add_folder(1, "Mine"),
-        server.delete(delete_references=False),
-        objects.add_reference(server, ua.ObjectIds.HasComponent),
-        objects.delete_reference(server, ua.ObjectIds.Organizes),
+    services = client.uaclient
+    for change, asked in (
+        (services.add_nodes, [ua.AddNodesItem()]),
+        (services.delete_nodes, ua.DeleteNodesParameters([ua.DeleteNodesItem(STATE)])),
+        (services.add_references, [ua.AddReferencesItem()]),
+        (services.delete_references, [ua.DeleteReferencesItem()]),
     ):
-        assert await status_of(change) == "BadUserAccessDenied"
+        assert await status_of(change(asked)) == "BadUserAccessDenied"
 
 
 async def test_the_certificate_that_counts_is_the_channels(site):

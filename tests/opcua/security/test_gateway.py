@@ -13,28 +13,30 @@ from asyncua import ua
 from gateway.cli.demo import DEMO_FILE
 from gateway.config.loader import parse
 from gateway.daemon.gateway import Gateway
+from gateway.opcua.security.identity import read_chain, server_certificate_path
 from tests.support.configs import config_text, stepper
-from tests.support.guarded import audit_records, status_of, vanish
+from tests.support.guarded import Guarded, audit_records, status_of, vanish
 from tests.support.remote import RemoteAxis
-from tests.support.secure import ROLES, Site
+from tests.support.secure import ROLES
 from tests.support.waiting import until
 
 DENIED = "BadUserAccessDenied"
 LIMITS = {"sessions": 10, "subscriptions": 3, "monitored_items": 50, "operations": 5000}
 FOR_ENGINEERS = {
     *("ApplyConfig", "SaveToFlash", "WriteCommandWords", "LoadProgram", "SetCurrent", "SetTorqueLimit"),
-    *("TakeOutOfService", "ReturnToService", "BreakLock"),
+    *("TakeOutOfService", "ReturnToService", "BreakLock", "IdentifyMotor"),
 }
 
 
 @pytest.fixture(scope="module")
 async def plant(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plant")
-    site, demo = Site(folder / "state"), tomllib.loads(DEMO_FILE.read_text("utf-8"))
+    site, demo = Guarded(folder / "state"), tomllib.loads(DEMO_FILE.read_text("utf-8"))
     axes = {name: {**demo.get("defaults", {}), **keys} for name, keys in demo["axes"].items()}
-    axes["belt"] = stepper("modbus://127.0.0.1:2", raw_access=True, jog_timeout_ms=5000)
+    axes["belt"] = stepper("modbus://127.0.0.1:2", raw_access=True)
     config = parse(config_text(site.server_table(limits=LIMITS), axes), folder / "plant.toml")
     async with Gateway(config, simulate=True) as gateway:
+        site.server_certificate = read_chain(server_certificate_path(config.server))[0]
         site.gateway, site.url = gateway, gateway.endpoint
         site.shafts = {
             name: drive.shaft for link in gateway.simulations.values() for name, drive in link.drives.items()
@@ -193,8 +195,9 @@ async def test_an_operator_stops_an_axis_while_observers_hold_every_session(plan
 
 async def test_the_axis_stops_when_a_jogging_client_is_killed(plant, log_in):
     client, shaft = await log_in("operator"), plant.shafts["belt"]
-    command = await (await ready_belt(client)).call("Jog", 5)
-    await until(lambda: shaft.moving)
+    belt, start = await ready_belt(client), shaft.position
+    while shaft.position < start + 10:
+        command = await belt.call("Jog", 5)
     vanish(client)
     await RemoteAxis(await log_in("observer"), "belt").ends(command, "Aborted")
     assert not shaft.moving
@@ -284,7 +287,7 @@ async def test_a_hundred_vanished_clients_leave_nothing_more_behind(plant):
 
     async def held_after(clients):
         for _ in range(clients):
-            async with plant.connect(plant.url) as client:
+            async with plant.plain_client() as client:
                 await monitor(client, await subscribe(client), 20)
                 vanish(client)
         await until(lambda: plant.gateway.clients == 0)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from structlog.testing import capture_logs
 
 from gateway.opcua.security.trust import TrustStore
-from gateway.opcua.stack import connection, session
+from gateway.opcua.stack import connection, session, turns
 from gateway.opcua.stack.caller import current_caller
 from gateway.opcua.stack.processor import MAX_WAITING
 from tests.support.guarded import NONE, STATE, read_state, status_of, vanish
@@ -278,14 +278,28 @@ async def test_a_call_is_served_while_its_own_channel_is_being_renewed(site):
         await asyncio.gather(busy, both)
 
 
-async def test_a_flood_of_requests_takes_turns_with_other_clients(site, monkeypatch):
-    monkeypatch.setattr(connection, "_TURN_S", 0)
+@pytest.mark.parametrize(("flooders", "each"), [(1, 300), (30, 1)])
+async def test_a_flood_of_requests_takes_turns_with_an_operator(site, monkeypatch, flooders, each):
+    monkeypatch.setattr(turns, "TURN_S", 0)
     server, order = await site.start(), []
     server.serve(ua.CallRequest, lambda request: order.append(request.caller.name) or ua.CallResponse())
-    flooder, operator = await site.log_in("observer"), await site.log_in()
+    senders = [await site.log_in("observer") for _ in range(flooders)] * each + [await site.log_in()]
     body = struct_to_binary(ua.CallParameters(CALL))
-    await asyncio.gather(*(send_bytes(one, ua.CallRequest, body) for one in [*[flooder] * 300, operator]))
+    await asyncio.gather(*(send_bytes(one, ua.CallRequest, body) for one in senders))
     assert order.index("operator") < 10
+
+
+async def test_the_last_of_many_calls_is_served_though_the_client_has_hung_up(site, monkeypatch):
+    for module in (turns, connection):
+        monkeypatch.setattr(module, "TURN_S", 0)
+    server, served = await site.start(), []
+    server.serve(ua.CallRequest, served.append)
+    client = await site.log_in()
+    for _ in range(50):
+        send_bytes(client, ua.CallRequest, struct_to_binary(ua.CallParameters(CALL))).cancel()
+    client.uaclient.protocol.transport.close()
+    await until(lambda: server.clients == 0)
+    assert len(served) == 50
 
 
 async def test_a_client_that_does_not_read_can_still_call_until_it_is_dropped(site, monkeypatch):

@@ -2,14 +2,18 @@
 
 import ipaddress
 import socket
+import warnings
 
 import pytest
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from structlog.testing import capture_logs
 
 from gateway.errors import UsageError, UserError
 from gateway.opcua.security import certificates, identity, trust
+from gateway.opcua.security.denial import Denied
 from gateway.opcua.security.guard import Guard
 from gateway.settings import ServerSettings
 from tests.support.guarded import issue, read_state, revocation_list
@@ -46,6 +50,15 @@ async def test_a_trusted_certificate_that_is_out_of_date_is_refused(site, tmp_pa
     await site.start()
     client = issue(site.trust.trusted, "dated", days=days)
     assert await site.outcome(client=client) == "BadCertificateTimeInvalid"
+
+
+async def test_a_certificate_with_no_uri_serves_on_neither_side(site):
+    await site.start()
+    bare = issue(site.trust.trusted, "bare", uri=False)
+    vars(bare)["uri"] = "urn:tests:bare"
+    assert await site.outcome(client=bare) == "BadCertificateUriInvalid"
+    with pytest.raises(UserError, match="needs a URI among its subject alternative names"):
+        await site.start(certificate=bare.path, private_key=bare.path.with_suffix(".key"))
 
 
 async def test_a_short_key_is_refused(site):
@@ -99,6 +112,25 @@ async def test_accepting_a_rejected_certificate_never_makes_a_ca(site, tmp_path)
     site.trust.reject(root)
     with pytest.raises(UsageError, match="is a CA"):
         site.trust.accept(certificates.fingerprint(root))
+
+
+async def test_a_damaged_certificate_is_refused_and_is_never_a_crash(site):
+    good = certificates.der(site.client.certificate)
+
+    @settings(max_examples=400)
+    @given(st.integers(0, len(good) - 1), st.integers(1, 255))
+    @example(len(good) - 1, 1)
+    def check(at, flip):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # cryptography remarks on some oddities
+            try:
+                chain = certificates.parse_chain(good[:at] + bytes([good[at] ^ flip]) + good[at + 1 :])
+            except ValueError:
+                return
+            with pytest.raises(Denied):
+                site.trust.check(chain)
+
+    check()
 
 
 async def test_the_rejected_folder_is_bounded(site, tmp_path, monkeypatch):
