@@ -10,7 +10,7 @@ from gateway.drives.x20.controller import find_slice
 from gateway.drives.x20.layout import Layout
 from gateway.drives.x20.monitor import Monitor
 from gateway.drives.x20.record import Record
-from gateway.drives.x20.registers import CURRENTS, INT32, Control, Readable, Setup, Status
+from gateway.drives.x20.registers import INT32, Control, Readable, Setup, Status
 from gateway.drives.x20.sequencer import ANSWER_TIME, Sequencer
 from gateway.drives.x20.slice import SLOWEST_CYCLE, Slice
 from gateway.drives.x20.station import Station, Switchboard
@@ -21,8 +21,6 @@ from gateway.links.modbus import Priority
 from gateway.motion.driver import Context, Driver, DriveStatus, Homing, Profile
 from gateway.motion.parameters import Setting
 from gateway.motion.settings import HomeSettings
-
-_NOT_OURS = "the drive was found enabled, with no record that it holds these parameters; call Disable"
 
 
 class X20Driver(Driver):
@@ -54,32 +52,7 @@ class X20Driver(Driver):
         self.steps = Sequencer(slice_, self._monitor, self.tuning, self.next_status)
         await slice_.poll(0)
         self._monitor.restart(slice_.position)
-        if self.settings.read_only:
-            self._monitor.valid = False
-        else:
-            await self._recognise(slice_)
-
-    async def _recognise(self, slice_: Slice) -> None:
-        """Find out whether the motor holds, and whether with our parameters: a stop depends on both."""
-        monitor, currents = self._monitor, {}
-        # After the watchdog the outputs are clear, and the acyclic channel is shut.
-        if slice_.status & Status.VOLTAGE and not slice_.station.watchdog.expired and not monitor.enabling:
-            await slice_.read_outputs()
-            currents = {register: await slice_.read(register) for register in CURRENTS}
-        registers = self.tuning.registers()
-        monitor.holding = any(currents.values())
-        monitor.configured = (
-            monitor.holding
-            and slice_.status & Status.STATE == Status.OPERATING
-            and currents.items() <= registers.items()
-            and self._record.matches(slice_.slot, self.tuning)
-        )
-        monitor.valid &= monitor.configured
-        monitor.mismatch = _NOT_OURS if monitor.holding and not monitor.configured else ""
-        if monitor.configured:
-            slice_.note(registers)
-            for borrowed in (Setup.LIMIT_SWITCH_CONFIG, Setup.REVERSING_LOOP, Setup.FIXED_POSITION_A):
-                del slice_.held[borrowed]  # a command may have been cut off with its own value in it
+        startup.presume(self.steps, self._record, owner=not self.settings.read_only)
 
     async def prepare(self) -> None:
         steps = self.steps
@@ -87,6 +60,7 @@ class X20Driver(Driver):
             station = steps.slice.station
             if station.watchdog.expired:
                 await station.rearm()
+            await startup.recognise(steps)
             if self.tuning.watchdog_ms is not None:
                 await station.set_watchdog(self.tuning.watchdog_ms)
             if not self._monitor.holding:
@@ -213,6 +187,9 @@ class X20Driver(Driver):
             await slice_.station.rearm(Priority.STOP)
         await slice_.write_control(steps.resting_control, Priority.STOP)
         self.context.stop_sent()
+        if monitor.presumed:
+            await startup.recognise(steps)
+            await slice_.write_control(steps.resting_control, Priority.STOP)
         moving, settled = self._status.moving, False
         while moving or not settled:
             if hard and moving and monitor.holding:

@@ -40,6 +40,7 @@ class Monitor:
         self.configured = False  # the slice holds our registers, so it obeys the Stop bit
         self.enabling = False  # an Enable has begun and not ended
         self.holding = False  # the motor has its current, and only we or a fault may take it off
+        self.presumed = False  # `configured` and `holding` rest on the cyclic words and the record alone
         self.valid = False
         self.mismatch = ""
         self.notice = ""  # a warning of our own

@@ -1,8 +1,9 @@
-"""Brings a slice from power-up to Operation enable, and proves the assumed process image on the way."""
+"""Adopts a slice that holds a load, or brings one to Operation enable and proves its process image."""
 
 from collections.abc import Callable
 
 from gateway.drives.x20.layout import swap_words
+from gateway.drives.x20.record import Record
 from gateway.drives.x20.registers import CURRENTS, MEASURING, Control, Mode, Readable, Setup, Status
 from gateway.drives.x20.sequencer import Sequencer
 from gateway.drives.x20.slice import Slice
@@ -18,10 +19,41 @@ _STATES = (
 )
 _NO_CURRENT = dict.fromkeys(CURRENTS, 0)
 _TELLTALE = 1  # a count whose two words differ
+# A command may have been cut off with a value of its own in these.
+_BORROWED = (Setup.LIMIT_SWITCH_CONFIG, Setup.REVERSING_LOOP, Setup.FIXED_POSITION_A)
+_NOT_OURS = "the drive was found enabled, with no record that it holds these parameters; call Disable"
 
 
 class WrongLayout(CommandFailed):
     """The process image is not as the settings say."""
+
+
+def presume(steps: Sequencer, record: Record, *, owner: bool) -> None:
+    """Learn what a stop needs to know, without the acyclic channel, which may keep us waiting."""
+    slice_, monitor = steps.slice, steps.monitor
+    switching_off = monitor.enabling or slice_.station.watchdog.expired
+    monitor.presumed = monitor.holding = owner and steps.shows(Status.VOLTAGE) and not switching_off
+    operating = slice_.status & Status.STATE == Status.OPERATING
+    monitor.configured = monitor.holding and operating and record.matches(slice_.slot, steps.tuning)
+    monitor.valid &= monitor.configured
+
+
+async def recognise(steps: Sequencer) -> None:
+    """Check the presumption against the registers that can be read, and learn what mode is running."""
+    slice_, monitor, registers = steps.slice, steps.monitor, steps.tuning.registers()
+    if not monitor.presumed:
+        return
+    await slice_.read_outputs()
+    currents = {register: await slice_.read(register) for register in CURRENTS}
+    monitor.presumed = False
+    monitor.holding &= any(currents.values())
+    monitor.configured &= currents.items() <= registers.items()
+    monitor.valid &= monitor.configured
+    monitor.mismatch = "" if monitor.configured else _NOT_OURS
+    if monitor.configured:
+        slice_.note(registers)
+        for register in _BORROWED:
+            del slice_.held[register]
 
 
 async def write_parameters(slice_: Slice, tuning: Tuning, profile: Profile) -> None:
@@ -99,6 +131,7 @@ async def switch_on_proving_word_order(steps: Sequencer) -> None:
     _compare_counts(slice_, _TELLTALE, acyclic)
     await slice_.ensure(currents)
     await _verify_currents(slice_)
+    await slice_.write_control(operate)  # gives the current the time of one write to build up
     await measure_motor(steps)  # the first switch-on could not, having no current
 
 

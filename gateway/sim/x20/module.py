@@ -135,6 +135,8 @@ class Stepper(SimulatedDrive):
         setpoint, control, mode = self.outputs
         before, self._control = self._control, control
         rising = control & ~before
+        if self.modes.ramp.standing:
+            self.machine.shaft.rest()
         self._watch_errors(control, rising)
         self._measure(cycle, rising)
         if self.state != FAULT:
@@ -182,7 +184,7 @@ class Stepper(SimulatedDrive):
     def _measure(self, cycle: float, rising: int) -> None:
         self._measuring = max(0.0, self._measuring - cycle)
         if rising & 0x800:
-            self._start_measurement(self.shaft.energised)
+            self._start_measurement(powered=bool(self.state & 0x10))
 
     def _start_measurement(self, powered: bool) -> None:
         if not powered or not self.registers[49] or self.shaft.moving:
@@ -227,7 +229,6 @@ class Stepper(SimulatedDrive):
         if self._limit_reached(wanted) or stop:
             wanted, modes.reached = 0, ramp.standing
         if ramp.standing:
-            self.machine.shaft.rest()
             if not wanted:
                 if not _LONG[0] <= ramp.counter <= _LONG[1]:
                     ramp.place((ramp.counter - _LONG[0]) % 2**32 + _LONG[0])

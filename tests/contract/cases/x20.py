@@ -16,8 +16,8 @@ CASES = [
         scheme="modbus",
         steps_per_unit=12800,
         # With both limit switches wired, the negative one is the home switch. The simulator puts that a
-        # second of homing away, so a fast homing speed keeps it clear of the suite's moves.
-        axis={"slot": 1, "drive": DRIVE, "home": {"direction": "negative", "velocity": 40}},
+        # second of homing away: at the axis's own velocity, that is clear of the suite's moves.
+        axis={"slot": 1, "drive": DRIVE, "home": None},
         tunable=("holding_current_percent", 35, lambda drive: drive.registers[48] == 35),
         neighbour={"slot": 3},
         homing={"drive": {**DRIVE, "positive_limit": "off", "home_input": "input4"}},

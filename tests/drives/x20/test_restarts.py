@@ -124,6 +124,30 @@ async def test_a_stop_that_is_owed_goes_out_before_anything_is_configured(plant,
     assert (rig.shaft.moving, rig.shaft.energised) == (False, not expired)
 
 
+async def test_a_stop_that_is_owed_does_not_wait_for_the_acyclic_channel(plant):
+    rig = await plant.ready()
+    rig.call("MoveVelocity", 51200)
+    await until(lambda: rig.shaft.moving)
+    await rig.lose_link()
+    rig.station.jammed = rig.station.server.accepting = True
+    await until(lambda: not rig.shaft.moving)
+    rig.station.jammed = False
+    await rig.online()
+    assert (rig.shaft.drops, rig["Status.PositionValid"]) == (0, True)
+
+
+async def test_a_stop_that_is_owed_also_ends_a_stranger_s_motion_that_the_record_took_for_ours(plant):
+    rig = await plant.ready()
+    await rig.lose_link()
+    rig.refusal(Reason.NO_COMMUNICATION, "Stop")
+    rig.drive.restart()
+    await run_as_a_stranger(rig.station)
+    rig.station.server.accepting = True
+    await rig.online()
+    assert (rig.shaft.moving, rig.shaft.energised) == (False, True)
+    assert (rig["Status.ConfigMismatch"], rig["Status.PositionValid"]) == (True, False)
+
+
 @pytest.mark.parametrize("event", ["watchdog", "station", "slice"])
 async def test_after_a_watchdog_or_a_power_cycle_the_parameters_are_back_and_nothing_resumes(plant, event):
     rig = await plant.ready(drive={"watchdog_ms": 20_000})
