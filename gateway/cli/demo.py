@@ -55,7 +55,7 @@ def _greet(gateway: "Gateway") -> None:
     endpoint = gateway.config.server.endpoint
     option = "" if endpoint == DEFAULT_ENDPOINT else f" --endpoint {endpoint}"
     lines = [
-        f"\nServing simulated drives at {endpoint}, with no security and no login:\n",
+        f"\nServing simulated drives at {endpoint}, with no login:\n",
         *(f"  {axis.name:8}{axis.model:12}{axis.description}" for axis in gateway.config.axes.values()),
         "\nConnect any OPC UA client, or try this in another terminal:\n",
         *(f"  {_program()} {command}{option}" for command in _TO_TRY),

@@ -2,7 +2,7 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -44,14 +44,14 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        if find_spec(f"gateway.cli.{name}"):
-            import_module(f"gateway.cli.{name}").register(app)
+        import_module(f"gateway.cli.{name}").register(app)
     return app
 
 
 def main() -> None:
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")  # a unit such as µm must not fail on a narrow code page
+    if isinstance(sys.stdout, TextIOWrapper):
+        # A file gets UTF-8 in any locale, and a unit such as µm never fails on a narrow terminal.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
         build_app()(prog_name="motion-gateway")
     except UserError as error:

@@ -53,7 +53,7 @@ def _cells(name: str, reading: Reading) -> dict[str, Text]:
     if not reading["in_service"]:
         link = Text("unused", "dim")
     elif reading["connected"]:
-        link = Text(f"{reading['round_trip_ms'] or 0:.0f} ms")
+        link = Text(f"{reading['round_trip_ms'] or 0:.1f} ms")
     else:
         link = Text("down", _STYLES["Offline"])
     return {

@@ -144,5 +144,8 @@ class Remote:
         return result.StatusCode.name, result.OutputArguments[0].Value if result.OutputArguments else 0
 
 
-def _good(value: ua.DataValue) -> Any:
-    return value.Value.Value if value.Value and (not value.StatusCode or value.StatusCode.is_good()) else None
+def _good(data: ua.DataValue) -> Any:
+    if not data.Value or (data.StatusCode and not data.StatusCode.is_good()):
+        return None
+    value = data.Value.Value
+    return value.Text if isinstance(value, ua.LocalizedText) else value

@@ -1,6 +1,7 @@
 """Turns a file, however an editor saved it, into text."""
 
 import codecs
+import re
 
 from gateway.config.mistakes import Report
 
@@ -13,6 +14,12 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# Signs that a file which is not UTF-8 is not Windows-1252 either, and would be misread as that.
+_NOT_WESTERN = (
+    (rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}", "this line is in UTF-8 and another is not"),
+    (rb"[\xc0-\xff]{4}", "this line is in a code page other than Windows-1252"),
 )
 
 
@@ -29,9 +36,18 @@ def read_text(report: Report) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text
+        if "\0" in text:
+            break
+        if encoding == "cp1252":
+            _need_western(content, report)
+        return text
     raise report.fatal("this is not text in UTF-8, UTF-16 or Windows-1252; save it as plain text in UTF-8")
+
+
+def _need_western(content: bytes, report: Report) -> None:
+    for pattern, cause in _NOT_WESTERN:
+        if found := re.search(pattern, content):
+            raise report.fatal(f"{cause}; save the file as UTF-8", content.count(b"\n", 0, found.start()) + 1)
 
 
 def _candidates(content: bytes) -> tuple[str, ...]:

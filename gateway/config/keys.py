@@ -14,27 +14,37 @@ NAME_RULE = "1 to 64 of the letters A to Z and a to z, digits, _ and -, not star
 LENGTHS = {"unit": 24, "description": 500}
 
 _LARGEST = 1e12
-_POSITIVE = (1e-9, _LARGEST)
+_POSITIVE, _NOT_NEGATIVE, _SIGNED = (1e-9, _LARGEST), (0, _LARGEST), (-_LARGEST, _LARGEST)
+
+
+class _Amount(Parameter):
+    """A figure that the drive bounds. Its own range only keeps arithmetic finite, and would mislead."""
+
+    @property
+    def allowed(self) -> str:
+        sign = " above 0" if self.range == _POSITIVE else ", 0 or more" if self.range == _NOT_NEGATIVE else ""
+        return f"a number{sign}{f', in {self.unit}' if self.unit else ''}"
+
 
 MODEL = Parameter("model", str, "The drive's model.", required=True)
 LINK = Parameter("link", str, "How the drive is reached.", required=True)
-LIMIT = Parameter("limits", float, "The soft limits, lower first.", "unit", (-_LARGEST, _LARGEST))
+LIMIT = _Amount("limits", float, "The soft limits, lower first.", "unit", _SIGNED)
 
 AXIS_KEYS = (
     Parameter("description", str, "What the axis does, for people who browse the server.", default=""),
     Parameter("unit", str, "The unit of positions and distances.", default="steps"),
-    Parameter(
+    _Amount(
         "steps_per_unit",
         float,
         "The drive's steps in one unit. Negative reverses the axis.",
-        range=(-_LARGEST, _LARGEST),
+        range=_SIGNED,
         default=1.0,
     ),
-    Parameter("velocity", float, "The speed of a command that gives none.", "unit/s", _POSITIVE),
-    Parameter("max_velocity", float, "Faster commands are refused.", "unit/s", _POSITIVE),
-    Parameter("acceleration", float, "The ramp of a command that gives none.", "unit/s²", _POSITIVE),
-    Parameter("deceleration", float, "The ramp down, if not the acceleration.", "unit/s²", _POSITIVE),
-    Parameter("jerk", float, "For S-curves; 0 for none.", "unit/s³", (0, _LARGEST), default=0.0),
+    _Amount("velocity", float, "The speed of a command that gives none.", "unit/s", _POSITIVE),
+    _Amount("max_velocity", float, "Faster commands are refused.", "unit/s", _POSITIVE),
+    _Amount("acceleration", float, "The ramp of a command that gives none.", "unit/s²", _POSITIVE),
+    _Amount("deceleration", float, "The ramp down, if not the acceleration.", "unit/s²", _POSITIVE),
+    _Amount("jerk", float, "For S-curves; 0 for none.", "unit/s³", _NOT_NEGATIVE, default=0.0),
     Parameter("poll_ms", float, "The time between polls while moving.", "ms", (1, 10_000), default=20),
     Parameter("idle_poll_ms", float, "The time between polls otherwise.", "ms", (1, 60_000), default=100),
     Parameter("timeout_ms", float, "How long one reply may take.", "ms", (1, 60_000), default=500),
@@ -48,8 +58,8 @@ AXIS_KEYS = (
 _HOME_METHOD = Parameter("method", str, "What marks home.", default="switch")
 _HOME_KEYS = (
     Parameter("direction", str, "Where to search.", choices=("negative", "positive"), default="negative"),
-    Parameter("velocity", float, "The speed of the search, if not the axis's own.", "unit/s", _POSITIVE),
-    Parameter("position", float, "The position that home is given.", "unit", LIMIT.range, default=0.0),
+    _Amount("velocity", float, "The speed of the search, if not the axis's own.", "unit/s", _POSITIVE),
+    _Amount("position", float, "The position that home is given.", "unit", _SIGNED, default=0.0),
     Parameter("timeout_s", float, "Homing that takes longer fails.", "s", (0.1, 86_400), default=600.0),
 )
 

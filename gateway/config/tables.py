@@ -1,5 +1,6 @@
 """Reads the values that a set of parameters describes out of a table, and out of `[defaults]` beneath it."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -71,7 +72,8 @@ def accept(parameter: Parameter, value: object) -> Setting:
         raise ValueError(f"{shown(value)} is not allowed; use the number of steps in one unit, never 0")
     if parameter.key in LENGTHS:
         text, most, least = str(accepted), LENGTHS[parameter.key], 1 if parameter.default else 0
-        spaced = text if least else " ".join(text.split())  # a description may run over several lines
+        # A description may run over several lines, and some scripts need the two invisible joiners.
+        spaced = text if least else re.sub(r"[\s\u200c\u200d]", " ", text)
         if not least <= len(text) <= most or not spaced.isprintable():
             raise ValueError(f"{shown(value)} is not allowed; use {least} to {most} printable characters")
     return accepted

@@ -13,7 +13,9 @@ from gateway.config.mistakes import ConfigError
 from gateway.config.outline import key_lines
 from tests.config.files import EXAMPLE, edited
 
-TEXT = edited('unit = "mm"', 'unit = "µm"\ndescription = """Vorschub \u2013 groß\nzweite Zeile"""')
+TEXT = edited(
+    'unit = "mm"', 'unit = "µm"\ndescription = """Vorschub \u2013 \u201egroß\u201c\nzweite Zeile"""'
+)
 SAVED = {
     "utf-8 with a mark": TEXT.encode("utf-8-sig"),
     "utf-16": TEXT.encode("utf-16"),
@@ -68,6 +70,8 @@ REFUSED = {
     "not valid TOML": b'a = """' + b'\\"""' * 200_000,
     "not text": b"PK\x03\x04\x00\x00\x81",
     "no settings": b"",
+    ":2: this line is in UTF-8 and another is not": "# ß\n".encode("cp1252") + 'unit = "µm"'.encode(),
+    "other than Windows-1252": 'description = "\u043f\u043e\u0434\u0430\u0447\u0430"'.encode("cp1251"),
 }
 
 
