@@ -106,11 +106,13 @@ class Gateway:
                 axis.succeed(leaving[settings.name])
             axis.start()
         self.config = config
-        return {
+        changes = {
             "added": sorted(new.keys() - old.keys()),
             "changed": sorted(touched & old.keys() & new.keys()),
             "removed": sorted(old.keys() - new.keys()),
         }
+        self._server.audit_change(f"reloaded the configuration: {changes}")
+        return changes
 
     async def _relinked(self, axes: Iterable[AxisSettings]) -> list[AxisSettings]:
         return await self._stand_ins.add(axes) if self._stand_ins else list(axes)

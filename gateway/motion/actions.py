@@ -46,5 +46,5 @@ class Amendment:
 
     apply: Callable[[], None]
     supersedes: bool = False
-    dead_man: float | None = None  # replaces the action's, and starts again
+    dead_man: float | None = None  # starts again; with None, only superseding ends the action's
     timeout: float | None = None  # if given, replaces the action's, and starts again

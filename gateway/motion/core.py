@@ -111,7 +111,8 @@ class AxisCore:
     def amend(self, name: str, text: str, caller: Caller, amendment: Amendment, now: float) -> int:
         assert self.due and self.log.running, "an amendment is planned only for a running command"
         amendment.apply()
-        self.dead_man = now + amendment.dead_man if amendment.dead_man else None
+        if amendment.supersedes or amendment.dead_man:
+            self.dead_man = now + amendment.dead_man if amendment.dead_man else None
         if amendment.timeout:
             self._deadline = now + amendment.timeout
         if amendment.supersedes:

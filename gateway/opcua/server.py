@@ -61,6 +61,10 @@ class OpcUaServer:
             stack.push_async_callback(self._server.stop)
             self._running = stack.pop_all()
 
+    def audit_change(self, what: str) -> None:
+        """Record a change that was made on this machine, and not by a client."""
+        self._server.audit.changed_locally(what)
+
     async def stop(self) -> None:
         await self._running.aclose()
 

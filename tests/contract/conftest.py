@@ -7,8 +7,8 @@ from contextlib import AsyncExitStack
 
 import pytest
 from asyncua import Client
-from gateway.config.loader import load
 
+from gateway.config.loader import load
 from gateway.daemon.gateway import Gateway
 from gateway.motion.commands import Listener
 from tests.contract.case import all_cases
@@ -30,10 +30,10 @@ class Ledger(Listener):
         self.accepted, self.finished, self.crashes = Counter(), Counter(), []
 
     def command_accepted(self, axis, command):
-        self.accepted[axis, command.id] += 1
+        self.accepted[axis, command.id, command.accepted_at] += 1
 
     def command_finished(self, axis, command):
-        self.finished[axis, command.id] += 1
+        self.finished[axis, command.id, command.accepted_at] += 1
 
     def crashed(self, axis, error):
         self.crashes.append(error)
