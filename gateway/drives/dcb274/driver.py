@@ -45,6 +45,7 @@ class Dcb274(Driver):
         self._monitor = Monitor(self._controller, self._tracker, board)
         self._registers = Registers(self._controller)
         self._turn = asyncio.Lock()
+        self._transferring = False
         self._watched_polls = 0
         self._recorded_finite: bool | None = bool(context.memory.get(_FINITE))  # None: the write is unsure
         self._last_finite = self._recorded_finite
@@ -83,6 +84,8 @@ class Dcb274(Driver):
             self.context.read_back(await self._registers.read_saved(self.parameters))
 
     async def poll(self) -> DriveStatus:
+        if self._transferring:  # for up to a minute, in which the controller stands and keeps answering
+            return self._tracker.status
         async with self._turn:
             if self._tracker.motion:
                 self._watched_polls = _WATCHED_POLLS
@@ -107,9 +110,10 @@ class Dcb274(Driver):
             await self._line.close()
 
     @asynccontextmanager
-    async def _commanding(self, *, at_rest: bool = True) -> AsyncIterator[None]:
+    async def _commanding(self, *, at_rest: bool = True, transfer: bool = False) -> AsyncIterator[None]:
         """Hold off the polls, and start from a fresh reading."""
         self._station.commanding, self._watched_polls = True, _WATCHED_POLLS
+        self._transferring = transfer
         try:
             async with self._turn:
                 await self._monitor.read(ask_moving=True)
@@ -117,7 +121,7 @@ class Dcb274(Driver):
                     raise CommandFailed("the controller is moving by itself")
                 yield
         finally:
-            self._station.commanding = False
+            self._station.commanding = self._transferring = False
 
     async def enable(self) -> None:
         tuning, registers, tracker = self._tuning, self._registers, self._tracker
@@ -219,6 +223,8 @@ class Dcb274(Driver):
 
     async def _start(self, motion: Motion, text: str, *speeds: str, kind: Kind = Kind.COMMAND) -> None:
         tuning, tracker = self._tuning, self._tracker
+        if tracker.fault:
+            raise DriveFault(tracker.fault)
         if not tracker.count:  # a power cycle at zero leaves no trace
             self._registers.forget(but="H")
         await self._registers.ensure_all(tuning)
@@ -302,7 +308,7 @@ class Dcb274(Driver):
             await self._controller.send("S")
 
     async def load_program(self, address: int, program: tuple[programs.Instruction, ...]) -> str:
-        async with self._commanding():
+        async with self._commanding(transfer=True):
             listing = await self._controller.write_program(address, program)
         self._show_program(address, listing)
         message = f"stored at {address} to {listing.end}"
@@ -313,7 +319,7 @@ class Dcb274(Driver):
         )
 
     async def read_program(self, address: int) -> None:
-        async with self._commanding():
+        async with self._commanding(transfer=True):
             self._show_program(address, await self._controller.read_program(address))
 
     def _show_program(self, address: int, listing: programs.Listing) -> None:

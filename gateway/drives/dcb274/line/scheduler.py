@@ -8,8 +8,8 @@ from time import monotonic, sleep
 
 from gateway.drives.dcb274.commands import read_number
 from gateway.drives.dcb274.line.buffered import BufferedLine
+from gateway.drives.dcb274.line.daisy import DaisyChain
 from gateway.drives.dcb274.line.dialogue import Dialogue
-from gateway.drives.dcb274.line.echo import DaisyChain, PartyLine
 from gateway.drives.dcb274.line.exchange import (
     REPEATABLE,
     Exchange,
@@ -21,6 +21,7 @@ from gateway.drives.dcb274.line.exchange import (
     tickets,
 )
 from gateway.drives.dcb274.line.journal import Journal
+from gateway.drives.dcb274.line.party import PartyLine
 from gateway.links.address import Address
 from gateway.links.serial import Port, PortError
 

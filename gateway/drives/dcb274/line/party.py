@@ -1,4 +1,4 @@
-"""The echo handshake of a party line and of a daisy chain.
+"""The echo handshake of a party line.
 
 The rules:
 
@@ -222,70 +222,8 @@ class PartyLine(Dialogue):
                 self._journal.note(self._at_rest())
                 self._realign()
                 return "".join(lines)
-        self._fail(f"the listing from {station.name} did not end")
+        return self._fail(f"the listing from {station.name} did not end")
 
     def _fail(self, cause: str) -> NoReturn:
         self.escape()
         raise Garbled(f"{cause}, so the line was cleared with ESC")
-
-
-class DaisyChain(PartyLine):
-    """Every character comes back, so a name that nobody has shows only as a query with no result.
-
-    After a reset the controllers take the first name that follows a line feed, and the ones after it. So
-    whenever the chain has faltered, the next name sent is A.
-    """
-
-    absence_is_silent = False
-
-    def __init__(self, port: Port, journal: Journal, stations: Callable[[], Collection[Station]]) -> None:
-        super().__init__(port, journal, stations)
-        self._in_step = False
-        self._named: int | None = None  # how many controllers took a name when any last did
-
-    def begin(self) -> None:
-        self._in_step = False
-        super().begin()
-
-    def _mid_line(self) -> bool:
-        return False  # a chain echoes a space whatever it holds
-
-    def _realign(self) -> None:
-        self._in_step = False
-        super()._realign()
-
-    def _call(self, exchange: Exchange, patience: Patience) -> None:
-        if not self._in_step:
-            self._name_chain(exchange.station, patience)
-            self._need_same_epoch(exchange)
-        needed = max(ord(station.name) for station in self._stations()) - ord("A") + 1
-        if self._named is not None and self._named < needed:
-            raise Unanswered(
-                f"only {self._named} of {needed} controllers on the chain took a name, so two may share one; "
-                "switch them all off and on together"
-            )
-        super()._call(exchange, patience)
-
-    def _name_chain(self, station: Station, patience: Patience) -> None:
-        self._port.write("\n")
-        if self._await("\n", patience):
-            self._overhear("\n")
-            self._read_until_quiet(self.brief)
-            self._port.write("A")
-            following = self._read(patience_of(station))
-            self._port.write("\n")
-            if following >= "A" and self._read_line(patience_of(station)).endswith("\n"):
-                if following != "A":
-                    self._named = ord(following) - ord("A")
-                    for other in self._stations():
-                        other.lapses += 1
-                self._in_step, self._stray = True, ""
-                return
-        raise Unanswered(f"nothing comes back from the chain on {self._port.address}")
-
-    def _reply(self, exchange: Exchange) -> str:
-        reply = super()._reply(exchange)
-        if exchange.kind is Kind.QUERY and not reply.strip():
-            self._in_step = False
-            raise Unanswered(f"the chain on {self._port.address} has no controller {exchange.station.name}")
-        return reply
