@@ -26,7 +26,7 @@ Tap: TypeAlias = Callable[[Mapping[str, Value], int], None]
 
 
 class AxisView(Tree):
-    """`left` holds the cells that clients still watch from an earlier axis, by NodeId string."""
+    """`left` holds the cells of earlier axes that monitored items may still use, by NodeId string."""
 
     def __init__(self, axis: Axis, layout: Layout, left: Mapping[str, Cell]) -> None:
         text = axis.settings.description or axis.model.description

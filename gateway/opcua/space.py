@@ -72,9 +72,8 @@ class AddressSpace:
         for kind, forward, target in view.links:
             self._inverse[target].remove(Reference(kind, not forward, view.node_id()))
         for path, cell in view.cells.items():
-            if cell.watchers:
-                self._left_cells[f"{name}.{path}"] = cell
-                cell.set(GONE)
+            self._left_cells[f"{name}.{path}"] = cell
+            cell.set(GONE)
 
     def override(self, node_id: ua.NodeId, attribute: ua.AttributeIds, value: ua.Variant) -> None:
         """Change an attribute of a node of ours that stands alone."""
@@ -92,6 +91,11 @@ class AddressSpace:
     def cell(self, node_id: ua.NodeId) -> Cell | None:
         view, path = self.locate(node_id)
         return view.cells.get(path) if view else None
+
+    def tag(self, identifier: str) -> Cell | None:
+        """As `cell`, by the string of a NodeId in the axes' namespace."""
+        name, _, path = identifier.partition(".")
+        return view.cells.get(path) if (view := self.axes.get(name)) else None
 
     def node(self, node_id: ua.NodeId) -> Node | None:
         view, path = self.locate(node_id)

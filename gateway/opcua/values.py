@@ -14,7 +14,7 @@ from gateway.opcua.stack import wire
 Encoder: TypeAlias = Callable[[Any], bytes]
 Watcher: TypeAlias = Callable[["Sample"], None]
 
-GONE = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadNodeIdUnknown))
+GONE = ua.StatusCode(ua.StatusCodes.BadNodeIdUnknown)
 
 _FORMATS = {"Boolean": "?", "Int16": "h", "UInt16": "H", "Int32": "i", "UInt32": "I", "Double": "d"}
 _BAD_CODES = {bad: wire.code(bad.value) for bad in Bad}

@@ -45,7 +45,7 @@ LOCK_METHODS = {
 
 
 def _id(number: int) -> ua.NodeId:
-    return ua.NodeId(ua.Int32(number), ua.Int16(ids.DI))
+    return ua.NodeId(number, ids.DI)
 
 
 def _subtype(
@@ -92,7 +92,7 @@ def nodes() -> Iterator[DeclaredNode]:
 def _health() -> Iterator[DeclaredNode]:
     enumeration = ids.DEVICE_HEALTH_ENUMERATION
     texts = [ua.LocalizedText(name) for name in HEALTH]
-    fields = [ua.EnumField(ua.Int64(i), text, text, ua.String(HEALTH[i])) for i, text in enumerate(texts)]
+    fields = [ua.EnumField(i, text, text, HEALTH[i]) for i, text in enumerate(texts)]
     member = Member(
         "DeviceHealthEnumeration",
         NodeClass.DataType,

@@ -12,7 +12,7 @@ from gateway.motion.common_methods import COMMON_METHODS
 from gateway.motion.common_tags import COMMON_TAGS
 from gateway.motion.methods import Method
 from gateway.motion.model import NAMEPLATE, Model
-from gateway.motion.tags import Quantity, Tag, Type
+from gateway.motion.tags import Tag, Type
 from gateway.opcua.model import di, ids, units
 from gateway.opcua.model.nodes import Link, Member, argument, prop, signature
 from gateway.opcua.model.requests import JOG_TAGS, RequestTable
@@ -39,7 +39,7 @@ class Layout:
     def __init__(self, model: Model | None, extra: Iterable[Member] = ()) -> None:
         self.model = model
         self.type_name = (re.sub(r"\W", "", model.name) if model else "") + "AxisType"
-        self.type_id = ua.NodeId(ua.String(self.type_name), ua.Int16(ids.TYPES))
+        self.type_id = ua.NodeId(self.type_name, ids.TYPES)
         methods = model.all_methods if model else COMMON_METHODS
         self.requests = RequestTable(methods)
         self.members: dict[str, Member] = {}
@@ -101,13 +101,7 @@ def variable(tag: Tag, role: Role | None = None) -> list[Member]:
     )
     if not analog:
         return [member]
-    span: object
-    unit: object
-    if isinstance(tag.unit, Quantity):
-        span = lambda scale: units.range_variant(scale.range(tag))  # noqa: E731
-        unit = lambda scale: units.unit_variant(scale.unit(tag))  # noqa: E731
-    else:
-        span, unit = units.range_variant(units.fixed_range(tag)), units.unit_variant(tag.unit)
+    span, unit = units.properties(tag)
     return [
         member,
         prop(f"{tag.name}.EURange", "The range in normal use.", "Range", span),

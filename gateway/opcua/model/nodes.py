@@ -72,9 +72,9 @@ def prop(path: str, description: str, data_type: str, value: Any = None, **more:
 
 def argument(name: str, data_type: str, description: str, *, array: bool = False) -> ua.Argument:
     described = ua.Argument()
-    described.Name, described.DataType = ua.String(name), ids.standard(data_type)
-    described.ValueRank = ua.Int32(1 if array else -1)
-    described.ArrayDimensions = [ua.UInt32(0)] if array else []
+    described.Name, described.DataType = name, ids.standard(data_type)
+    described.ValueRank = 1 if array else -1
+    described.ArrayDimensions = [0] if array else []
     described.Description = ua.LocalizedText(description)
     return described
 

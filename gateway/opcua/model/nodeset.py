@@ -98,7 +98,9 @@ def _node(node: DeclaredNode, references: Sequence[Reference], aliases: dict[str
         direction = {} if forward else {"IsForward": "false"}
         SubElement(listed, "Reference", {"ReferenceType": alias(kind), **direction}).text = _text(target)
     if isinstance(member.value, ua.Variant):
-        _variant(SubElement(element, "Value"), member.value)
+        _variant(holder := SubElement(element, "Value"), member.value)
+        if len(holder[0]):
+            holder[0].text = " "  # asyncua's importer takes a value that starts with no text for null
     return element
 
 

@@ -1,6 +1,7 @@
 """The unit and the range of an analog tag on one axis."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from asyncua import ua
 
@@ -55,20 +56,27 @@ def is_analog(tag: Tag) -> bool:
     return tag.type is Type.DOUBLE or bool(tag.unit or tag.range)
 
 
-def fixed_range(tag: Tag) -> tuple[float, float]:
+def _fixed_range(tag: Tag) -> tuple[float, float]:
     """The range of a tag that is not in the axis's unit."""
     return tag.range or _TYPE_RANGES.get(tag.type, _INT32_RANGE)
 
 
-def range_variant(span: tuple[float, float]) -> ua.Variant:
-    return ua.Variant(ua.Range(ua.Double(span[0]), ua.Double(span[1])))
+def properties(tag: Tag) -> tuple[Any, Any]:
+    """Its EURange and EngineeringUnits: Variants, or functions of the scale where they depend on the axis."""
+    if isinstance(tag.unit, Quantity):
+        return lambda scale: _range_variant(scale.range(tag)), lambda scale: _unit_variant(scale.unit(tag))
+    return _range_variant(_fixed_range(tag)), _unit_variant(tag.unit)
 
 
-def unit_variant(unit: str) -> ua.Variant:
+def _range_variant(span: tuple[float, float]) -> ua.Variant:
+    return ua.Variant(ua.Range(*map(float, span)))
+
+
+def _unit_variant(unit: str) -> ua.Variant:
     """A unit that UNECE does not list, such as steps, has the id -1 and is known by its name alone."""
     info = ua.EUInformation()
-    info.NamespaceUri = ua.String("http://www.opcfoundation.org/UA/units/un/cefact")
-    info.UnitId = ua.Int32(int.from_bytes(_UNECE[unit].encode(), "big") if unit in _UNECE else -1)
+    info.NamespaceUri = "http://www.opcfoundation.org/UA/units/un/cefact"
+    info.UnitId = int.from_bytes(_UNECE[unit].encode(), "big") if unit in _UNECE else -1
     info.DisplayName = info.Description = ua.LocalizedText(unit or "1")
     return ua.Variant(info)
 
@@ -87,7 +95,7 @@ class Scale:
         settings, limits = self.settings, self.limits
         steps = abs(settings.steps_per_unit)
         if tag.range or not isinstance(tag.unit, Quantity):
-            return fixed_range(tag)
+            return _fixed_range(tag)
         if tag.unit is Quantity.VELOCITY:
             top = settings.max_velocity or limits.velocity[1] / steps
             return -top, top

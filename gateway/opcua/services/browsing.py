@@ -86,7 +86,7 @@ class Browser:
     def _is_kind(self, reference: Reference, kind: ua.NodeId, subtypes: bool) -> bool:
         if reference.kind == kind or (subtypes and kind in self._space.supertypes(reference.kind)):
             return True
-        return kind.is_null()
+        return bool(kind.is_null())
 
     def _page(self, cursor: _Cursor) -> Steps[bytes]:
         wanted, found, point = cursor.wanted, list[bytes](), None
@@ -150,7 +150,7 @@ class Browser:
 def _is_named(node: Node, name: ua.QualifiedName) -> bool:
     """Under an axis a name may also be given in the namespace of the NodeIds, as people tend to."""
     own = node.browse_name
-    return own.Name == name.Name and (
+    return own.Name == name.Name and bool(
         own.NamespaceIndex == name.NamespaceIndex
         or name.NamespaceIndex == node.node_id.NamespaceIndex == ids.AXES
     )

@@ -6,6 +6,7 @@ from asyncua import ua
 from asyncua.ua import AttributeIds, TimestampsToReturn
 
 from gateway.motion.callers import Role
+from gateway.opcua.model import ids
 from gateway.opcua.space import AddressSpace
 from gateway.opcua.stack import wire
 from gateway.opcua.stack.request import Request
@@ -22,9 +23,15 @@ def read(space: AddressSpace, request: Request) -> Steps[bytes]:
     timestamps = wire.timestamps(request)
     sources: list[Cell | Sample] = []
     stamps = []
-    for wanted in wire.operations(request, ua.ReadValueId):
-        sources.append(live_cell(space, wanted) or sample_of(space, wanted, request.caller.role))
-        stamps.append(stamps_for(wanted, timestamps))
+    for wanted in wire.nodes_to_read(request, ids.AXES):
+        if isinstance(wanted, str) and (cell := space.tag(wanted)):
+            sources.append(cell)
+            stamps.append(timestamps)
+        else:
+            if isinstance(wanted, str):
+                wanted = ua.ReadValueId(ua.NodeId(wanted, ids.AXES), AttributeIds.Value)
+            sources.append(sample_of(space, wanted, request.caller.role))
+            stamps.append(stamps_for(wanted, timestamps))
         yield
     samples = [source.sample if isinstance(source, Cell) else source for source in sources]
     return (

@@ -34,9 +34,11 @@ class Slicer:
     def _take_turn(self) -> None:
         self._turn = None
         job = self._jobs.popleft()
-        if not _advance(job):
-            self._jobs.append(job)
-        self._schedule()
+        try:
+            if not _advance(job):
+                self._jobs.append(job)
+        finally:
+            self._schedule()
 
 
 def _advance(job: Steps[None]) -> bool:

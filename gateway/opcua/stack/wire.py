@@ -29,10 +29,12 @@ NO_OBJECT = b"\x00\x00\x00"
 
 _UNIX_EPOCH = 116_444_736_000_000_000
 _OBJECT = struct.Struct("<BBHBi").pack
+# The Value attribute with no index range and no encoding, each of which may be null or empty.
+_PLAIN_VALUE = {struct.pack("<IiHi", ua.AttributeIds.Value, a, 0, b) for a in (-1, 0) for b in (-1, 0)}
 _RESPONSE_OFFSET = 3  # from the id of each request's encoding to that of its response
 
 
-class Rejected(ServiceError):
+class Rejected(ServiceError):  # type: ignore[misc]
     """A service, or one operation of it, failed. The argument is the name of the status code."""
 
     def __init__(self, name: str) -> None:
@@ -54,7 +56,7 @@ def now() -> int:
 
 def encode(value: Any) -> bytes:
     """Any of asyncua's structures, or a NodeId or a Variant."""
-    return ua_binary.to_binary(type(value), value)
+    return bytes(ua_binary.to_binary(type(value), value))
 
 
 def encode_bytes(value: bytes | None) -> bytes:
@@ -103,6 +105,24 @@ def each(operations: Iterable[T], work: Callable[[T], Steps[bytes] | bytes]) -> 
 def operations(request: Request, kind: Any) -> Iterator[Any]:
     """The elements of the request's next array, each decoded when it is reached."""
     return (request.decode(kind) for _ in range(request.decode(ua.Int32)))
+
+
+def nodes_to_read(request: Request, namespace: int) -> Iterator[str | ua.ReadValueId]:
+    """As `operations`, but the plain value of a string NodeId in this namespace comes as that string.
+
+    It is what a polling client asks for thousands of times, and decoding it in full is most of the cost.
+    """
+    count, prefix = request.decode(ua.Int32), struct.pack("<BH", ua.NodeIdType.String, namespace)
+    data, at = request.body.rest(), 0
+    for _ in range(count):
+        start = at + 7
+        end = start + int.from_bytes(data[at + 3 : start], "little")
+        if data.startswith(prefix, at) and data[end : end + 14] in _PLAIN_VALUE:
+            request.body.skip(end + 14 - at)
+            yield data[start:end].decode(errors="surrogateescape")
+        else:
+            yield request.decode(ua.ReadValueId)
+        at = len(data) - len(request.body)
 
 
 def timestamps(request: Request) -> ua.TimestampsToReturn:

@@ -116,7 +116,7 @@ async def test_a_stop_overtakes_a_long_request_on_its_own_connection(live):
     session = live.client.uaclient.protocol
     browse, read = ua.BrowseRequest(), ua.ReadRequest()
     browse.Parameters.NodesToBrowse = [ua.BrowseDescription(live.node_id("Status"))] * 500
-    read.Parameters.NodesToRead = [wanted(live.node_id("Status.Position"))] * 10_000
+    read.Parameters.NodesToRead = [wanted(live.node_id("Status.Position"))] * 15_000
     slow = [asyncio.create_task(session.send_request(request, 120)) for request in (browse, read)]
     await asyncio.sleep(0)
     await live.call("Stop")

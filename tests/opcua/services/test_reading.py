@@ -82,7 +82,7 @@ async def test_a_change_is_encoded_once_for_all_clients_and_not_at_all_for_none(
 
 
 async def test_a_long_read_lets_other_work_through_and_still_shows_one_instant(idle):
-    reading = asyncio.create_task(read(idle.client, *[wanted(idle.node_id("Diagnostics.Polls"))] * 5000))
+    reading = asyncio.create_task(read(idle.client, *[wanted(idle.node_id("Diagnostics.Polls"))] * 15_000))
     turns = 0
     while not reading.done():
         turns += 1
@@ -94,7 +94,7 @@ async def test_a_long_read_lets_other_work_through_and_still_shows_one_instant(i
 
 async def test_requests_in_progress_are_bounded(idle, monkeypatch):
     monkeypatch.setattr(limits, "REQUESTS_IN_PROGRESS", 2)
-    items = [wanted(idle.node_id("Command.Id"))] * 2000
+    items = [wanted(idle.node_id("Command.Id"))] * 10_000
     statuses = await asyncio.gather(*(status_of(read(idle.client, *items)) for _ in range(3)))
     assert statuses == ["Good", "Good", "BadServerTooBusy"]
     assert await idle.read("Command.Id") == 0

@@ -222,6 +222,16 @@ async def test_items_outlive_a_reload_and_take_the_new_range(plant, subscriber):
     assert await subscriber.values() == ["BadNoCommunication", 0, 101]
 
 
+async def test_a_disabled_item_does_not_keep_the_value_of_an_axis_that_was_replaced(plant, subscriber):
+    old = await plant.idle_axis("replaced")
+    move(old, 1)
+    await subscriber.watch(old, "Status.Position", mode="Disabled")
+    await plant.remove(old)
+    move(await plant.idle_axis("replaced"), 2)
+    await subscriber.set_mode("Position", "Reporting")
+    assert await subscriber.values() == [2]
+
+
 async def test_a_monitored_property_follows_a_reload_and_turns_bad_when_its_axis_goes(plant, subscriber):
     old = await plant.idle_axis("ranged", limits=[0, 100])
     await subscriber.watch(old, "Status.Position.EURange")
