@@ -20,7 +20,7 @@ RUN groupadd --gid 10001 gateway \
 COPY --from=build /opt/motion-gateway /opt/motion-gateway
 ENV PATH=/opt/motion-gateway/bin:$PATH PYTHONDONTWRITEBYTECODE=1
 USER 10001:10001
-# The only place that is written, so the root file system can be read-only.
+# Nothing else is written but /tmp, so the root file system can be read-only.
 VOLUME /var/lib/motion-gateway
 EXPOSE 4840 9840
 # Needs a [server.http] table on its default port. A drive that is off does not fail it.

@@ -11,6 +11,7 @@ services:
     # Time for the slowest axis to ramp down.
     stop_grace_period: 60s
     read_only: true
+    tmpfs: [/tmp]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     ports:

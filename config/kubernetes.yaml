@@ -76,7 +76,10 @@ spec:
           volumeMounts:
             - { name: config, mountPath: /etc/motion-gateway, readOnly: true }
             - { name: state, mountPath: /var/lib/motion-gateway }
+            - { name: tmp, mountPath: /tmp }
       volumes:
+        - name: tmp
+          emptyDir: { medium: Memory, sizeLimit: 64Mi }
         - name: config
           configMap: { name: motion-gateway-cell-1 }
   volumeClaimTemplates:

@@ -57,3 +57,6 @@ def main() -> None:
     except UserError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_status)
+    except OSError as error:  # the machine's trouble, such as a full disk, and no bug of ours
+        print(error, file=sys.stderr)
+        sys.exit(1)

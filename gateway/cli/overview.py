@@ -10,6 +10,7 @@ from gateway.cli.readings import Reading, amount
 from gateway.config.mistakes import visible
 
 _WIDE = 100  # columns from which there is room for the velocity
+_FIGURES = ("POSITION", "VELOCITY")
 _STYLES = {
     **dict.fromkeys(("Offline", "ErrorStop", "Error"), "bold red"),
     **dict.fromkeys(("Stopping", "Aborted"), "yellow"),
@@ -20,9 +21,9 @@ _STYLES = {
 
 def overview(endpoint: str, readings: Mapping[str, Reading], width: int) -> Group:
     table = Table(box=None, pad_edge=False, header_style="bold", padding=(0, 1))
-    heads = ["AXIS", "STATE", "POSITION ", *(["VELOCITY"] if width >= _WIDE else []), "COMMAND", "LINK"]
+    heads = ["AXIS", "STATE", "POSITION", *(["VELOCITY"] if width >= _WIDE else []), "COMMAND", "LINK"]
     for head in heads:
-        table.add_column(head, justify="right" if head[0] in "PV" else "left", overflow="fold")
+        table.add_column(head, justify="right" if head in _FIGURES else "left", overflow="fold")
     for name, reading in readings.items():
         cells = _cells(name, reading)
         table.add_row(*(cells[head] for head in heads))
@@ -48,7 +49,7 @@ def _summary(endpoint: str, readings: Mapping[str, Reading]) -> str:
 
 def _cells(name: str, reading: Reading) -> dict[str, Text]:
     unit, state, outcome = visible(reading["unit"] or ""), reading["state"], reading["outcome"]
-    mark = "?" if reading["position_valid"] is False else "\N{NO-BREAK SPACE}"
+    mark = "? " if reading["position_valid"] is False else ""
     command = Text.assemble(f"{reading['command']} ", (outcome, _STYLES[outcome])) if outcome else Text("-")
     if not reading["in_service"]:
         link = Text("unused", "dim")
@@ -59,7 +60,7 @@ def _cells(name: str, reading: Reading) -> dict[str, Text]:
     return {
         "AXIS": Text(visible(name)),
         "STATE": Text(state, _STYLES.get(state, "")),
-        "POSITION ": Text(amount(reading["position"], unit) + mark),
+        "POSITION": Text(mark + amount(reading["position"], unit)),
         "VELOCITY": Text(amount(reading["velocity"], f"{unit}/s")),
         "COMMAND": command,
         "LINK": link,

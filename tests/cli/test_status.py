@@ -35,7 +35,7 @@ async def test_the_table_says_it_all_in_80_columns_and_without_colour(cell):
     assert max(map(len, lines)) <= 80
     assert "\x1b" not in result.out
     assert "2 axes, 1 faulted, 1 offline" in lines[0]
-    assert re.fullmatch(r"feed +ErrorStop +-1\.\d+ mm\??\s+MoveAbsolute Error +[\d.]+ ms *", lines[3])
+    assert re.fullmatch(r"feed +ErrorStop +(\? )?-1\.\d+ mm +MoveAbsolute Error +[\d.]+ ms *", lines[3])
     assert lines[4].split() == ["spare", "Offline", "-", "-", "down"]
     assert "feed: fault: " in result.out
     assert "spare: link down: " in result.out
