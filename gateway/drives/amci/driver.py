@@ -128,7 +128,7 @@ class AmciDriver(Driver):
         return self.exchange.shows(status.ENABLED) and not self.exchange.shows(status.CONFIGURATION_MODE)
 
     def _is_in_use(self) -> bool:
-        """Whether the drive has something to lose in configuration mode: its torque, or a stepper's position."""
+        """Whether configuration mode could cost the drive something: torque, or a stepper's position."""
         flags = (status.CONFIGURATION_MODE, status.CONFIGURATION_ERROR, status.POSITION_INVALID)
         return self._is_enabled() or not (self.traits.servo or any(map(self.exchange.shows, flags)))
 

@@ -125,11 +125,11 @@ class Moves:
         await exchange.release()
 
     async def _stay_held(self) -> None:
-        while self.hold:
-            self.monitor.held = True
+        """Returns only after a reading that no longer shows the axis as held."""
+        while self.hold or self.monitor.held:
+            self.monitor.held = self.hold
             await self.exchange.refresh()
             self.handshakes.check()
-        self.monitor.held = False
 
     async def move(self, profile: Profile, *, to: int | None = None, by: int = 0) -> None:
         exchange = self.exchange
