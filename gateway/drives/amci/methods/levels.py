@@ -10,6 +10,7 @@ from gateway.drives.amci.exchange import Motion
 from gateway.drives.amci.methods.needs import Call, encoder_counts, need_configured, need_encoder
 from gateway.errors import Reason, Refused
 from gateway.motion.actions import Action, Amendment
+from gateway.motion.callers import Role
 from gateway.motion.methods import POSITION, Argument, Method, Plan
 from gateway.motion.parameters import number
 from gateway.motion.tags import Type
@@ -137,10 +138,12 @@ SET_CURRENT = Method(
     "Use another motor current, until it is called with 0 or ApplyConfig is.",
     _set_current,
     (Argument("Current", "The RMS current; 0 for the configured one.", unit="A"),),
+    Role.ENGINEER,
 )
 SET_TORQUE_LIMIT = Method(
     "SetTorqueLimit",
     "Limit the torque of later moves and of a running jog or Follow, until 0 or ApplyConfig.",
     _set_torque_limit,
     (Argument("Torque", "Replaces both configured limits; 0 to use those again.", unit="Nm"),),
+    Role.ENGINEER,
 )
