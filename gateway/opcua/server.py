@@ -23,6 +23,15 @@ _CAPABILITIES = {
     "MaxWhereClauseParameters": ua.Variant(limits.WHERE_ELEMENTS, VariantType.UInt32),
     "MinSupportedSampleRate": ua.Variant(0.0),
     "LocaleIdArray": ua.Variant(["en"]),
+    "ServerProfileArray": ua.Variant([], VariantType.String),
+    **{f"Max{kind}Length": ua.Variant(0, VariantType.UInt32) for kind in ("Array", "String", "ByteString")},
+}
+# asyncua leaves these null, which is not a value of their types.
+_SERVER_VALUES = {
+    **{f"ServerCapabilities_{name}": value for name, value in _CAPABILITIES.items()},
+    "ServerDiagnostics_EnabledFlag": ua.Variant(False),
+    "ServerRedundancy_RedundancySupport": ua.Variant(0, VariantType.Int32),
+    "Auditing": ua.Variant(False),  # the audit record is a file, and no events
 }
 
 
@@ -49,9 +58,8 @@ class OpcUaServer:
         await self._server.init()
         for uri in ids.URIS.values():
             await self._server.register_namespace(uri)
-        for name, value in _CAPABILITIES.items():
-            self.services.standard.set(f"Server_ServerCapabilities_{name}", value)
-        self.services.standard.set("Server_ServerDiagnostics_EnabledFlag", ua.Variant(False))
+        for name, value in _SERVER_VALUES.items():
+            self.services.standard.set(f"Server_{name}", value)
         async with AsyncExitStack() as stack:
             for extension in self._extensions:
                 await extension.start()

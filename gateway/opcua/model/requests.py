@@ -63,9 +63,12 @@ class RequestTable:
             other and (other.tag.type, other.tag.unit) != (argument.type, argument.unit)
         ):
             name, other = f"Request.{method.name}{argument.name}", None
-        text, role = f"For {method.name}: {argument.description}", method.role
-        if other:
-            text, role = f"{other.tag.description} {text}", min(other.role, role)
+        meaning = f": {argument.description}"
+        text, role = f"For {method.name}{meaning}", min(method.role, other.role if other else method.role)
+        if other and meaning in other.tag.description:
+            text = other.tag.description.replace(meaning, f", {method.name}{meaning}")
+        elif other:
+            text = f"{other.tag.description} {text}"
         tag = Tag(name, argument.type, _SHARED.get(name.removeprefix("Request."), text), argument.unit)
         self.holders[name] = Holder(tag, replace(argument, optional=False), role)
         return name

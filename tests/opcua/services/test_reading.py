@@ -105,6 +105,12 @@ async def test_a_value_that_does_not_fit_its_type_is_bad_and_spares_the_others(i
     assert await idle.read_all("Drive.Status.Word0", "Command.Id") == ["BadEncodingError", 0]
 
 
+async def test_the_server_object_tells_its_limits_and_that_it_is_not_redundant(plant):
+    parts = "ServerCapabilities_MaxBrowseContinuationPoints", "ServerRedundancy_RedundancySupport"
+    values = await read(plant.client, *(wanted(standard(f"Server_{part}")) for part in parts))
+    assert list(map(shown, values)) == [limits.CONTINUATION_POINTS, 0]
+
+
 async def test_each_operation_has_its_own_status(idle):
     unit, uris, binary = (
         idle.node_id("Status.Unit"),

@@ -149,6 +149,22 @@ async def test_the_server_lists_and_resends_a_subscriptions_items(plant, idle, s
     assert await subscriber.values() == [0]
 
 
+async def test_asyncuas_client_subscribes_with_its_defaults(plant, idle):
+    seen = []
+
+    class Handler:
+        def datachange_notification(self, node, value, data):
+            seen.append(value)
+
+    counts(idle, 1)
+    subscription = await plant.client.create_subscription(20, Handler())
+    await subscription.subscribe_data_change(plant.client.get_node(idle.node_id("Diagnostics.Polls")))
+    await until(lambda: seen == [1])
+    counts(idle, 2)
+    await until(lambda: seen == [1, 2])
+    await subscription.delete()
+
+
 async def _bare_session(plant):
     client = await plant.connect()
     await client.create_session()
