@@ -67,15 +67,15 @@ class Moves:
 
     async def watch(self, done: Callable[[], bool], pause: float = 0, profile: Profile | None = None) -> None:
         """Follow a move that has started and may stand for `pause` seconds. A profile lets it be held."""
-        exchange, moved_at = self.exchange, self.exchange.read_at
+        exchange, moved_at, seen_at = self.exchange, self.exchange.read_at, self.position
         while not done():
             self.handshakes.check()
             if profile and self.hold:
                 await self._hold(done, profile)
                 moved_at = exchange.read_at
                 continue
-            if self.monitor.status.moving:
-                moved_at = exchange.read_at
+            if self.monitor.status.moving or self.position != seen_at:  # a leg can fit between two polls
+                moved_at, seen_at = exchange.read_at, self.position
             elif exchange.read_at - moved_at > pause + _STANDING:
                 raise DriveFault("the drive ended the move before its end, and gave no cause")
             await exchange.refresh()

@@ -28,6 +28,13 @@ async def test_sixteen_segments_load_and_a_current_override_stays_out_of_them(pl
     assert (rig.mm, rig.drive.current, rig.shaft.drops) == (rig.near(1.6), 15, 0)
 
 
+async def test_segments_that_each_fit_between_two_polls_are_not_taken_for_a_standstill(plant):
+    rig = await plant.ready(SD, poll_ms=70)
+    await rig.do("LoadSegments", [1 / 400] * 8)
+    await rig.do("RunDwell", 300)
+    assert rig.shaft.position == 8
+
+
 async def test_every_stop_on_the_way_is_inside_the_soft_limits(plant):
     rig = await plant.ready(SD, limits=[-1, 10])
     await rig.do("LoadSegments", [11, -6])
