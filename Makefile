@@ -30,6 +30,7 @@ soak: tools
 generate: tools
 	$(BIN)/python -m gateway.cli.nodeset
 	$(BIN)/python -m gateway.config.schema
+	$(BIN)/python -m tests.opcua.snapshot
 	$(BIN)/python -m tests.docs.tables
 
 # Add ARGS=--upgrade to take newer versions.
