@@ -15,6 +15,7 @@ from gateway.errors import Reason, UserError
 
 _INTERVAL = 0.05
 _BAR = 16
+_STOPS = ("Stop", "Abort")  # what the first and the second interrupt send
 _BAD_USAGE = {r.value for r in (Reason.INVALID_ARGUMENT, Reason.ARGUMENTS_MISSING, Reason.TOO_MANY_ARGUMENTS)}
 
 
@@ -45,9 +46,7 @@ class _Call:
         self._axis = axis
         self._method = method
         self._values = values
-        self._is_stop = method in ("Stop", "Abort") or (
-            method in ("MoveVelocity", "Jog") and [*values[:1]] == [0]
-        )
+        self._is_stop = method in _STOPS or (method in ("MoveVelocity", "Jog") and [*values[:1]] == [0])
         self._interrupts = Interrupts()
         self._stops_sent = 0
         self.result: dict[str, object] = {"axis": axis, "method": method}
@@ -87,25 +86,29 @@ class _Call:
         while True:
             await self._pass_on_interrupts()
             reading = await self._read()
-            if self._is_stop:
-                ended = reading["state"] != "Stopping" and (reading["command_id"], reading["outcome"]) != (
-                    command_id,
-                    "Busy",
-                )
-            else:
-                ended = reading["command_id"] != command_id or reading["outcome"] != "Busy"
-            if ended and self._stops_sent == min(self._interrupts.count, 2):
+            if self._has_ended(command_id, reading) and self._stops_sent == self._stops_wanted:
                 return reading
             _show(_progress(self._axis, reading, start))
             await self._interrupts.pause(_INTERVAL)
 
+    def _has_ended(self, command_id: int, reading: Reading) -> bool:
+        if reading["outcome"] == "Busy":
+            return bool(reading["command_id"] != command_id)
+        return not self._is_stop or not (reading["state"] == "Stopping" or reading["moving"])
+
+    @property
+    def _stops_wanted(self) -> int:
+        return min(self._interrupts.count, len(_STOPS))
+
     async def _pass_on_interrupts(self) -> None:
-        while self._stops_sent < min(self._interrupts.count, 2):
-            method = ("Stop", "Abort")[self._stops_sent]
+        while self._stops_sent < self._stops_wanted:
+            method = _STOPS[self._stops_sent]
             self._stops_sent += 1
             status, _ = await self._remote.call(self._axis, method)
             if status != "Good":
                 raise UserError(await self._refusal(method, status))
+        if self._interrupts.count > len(_STOPS):
+            raise UserError(f"{self._axis}: sent Stop and Abort, and stopped waiting; it may still be moving")
 
     def _conclude(self, command_id: int, reading: Reading) -> None:
         ours = reading["command_id"] == command_id

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from gateway.cli.remote import Login
@@ -35,12 +37,22 @@ class Cell:
             await until(lambda: self.feed.values["Command.Done"])
 
 
+@pytest.fixture(scope="module")
+async def _gateway(tmp_path_factory):
+    axes = {"feed": stepper(limits=[-5000, 5000]), "spare": stepper("modbus://127.0.0.1:2")}
+    config = parse(config_text(open_server(), axes), tmp_path_factory.mktemp("cell") / "cell.toml")
+    async with Gateway(replace(config, axes={}), simulate=True) as gateway:
+        yield gateway, config
+
+
 @pytest.fixture
-async def cell(tmp_path):
-    axes = {"feed": stepper(limits=[-5000, 5000]), "spare": stepper("modbus://127.0.0.1:2", timeout_ms=1000)}
-    async with Gateway(
-        parse(config_text(open_server(), axes), tmp_path / "a.toml"), simulate=True
-    ) as gateway:
-        cell = Cell(gateway)
-        await cell.ready()
-        yield cell
+async def cell(_gateway):
+    """New axes and drives for each test."""
+    gateway, config = _gateway
+    await gateway.reload(config)
+    cell = Cell(gateway)
+    await cell.ready()
+    yield cell
+    cell.call("Abort")
+    await until(lambda: not cell.feed.busy)
+    await gateway.reload(replace(config, axes={}))

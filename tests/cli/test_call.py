@@ -75,6 +75,16 @@ async def test_the_outcome_of_a_later_command_is_never_taken_for_ours(cell, caps
     assert "followed before the outcome was seen" in capsys.readouterr().err
 
 
+async def test_a_drive_that_goes_silent_in_a_move_gives_no_success(cell, capsys):
+    assert await call(cell, "spare", "Enable") == 0
+    drive = cell.drives["spare"]
+    waiting = asyncio.create_task(call(cell, "spare", "MoveRelative", "4000"))
+    await until(lambda: drive.shaft.moving)
+    drive.power(False)
+    assert await waiting == 1
+    assert "unknown" in capsys.readouterr().err
+
+
 async def test_a_refusal_gives_its_reason_and_nothing_moves(cell, capsys):
     assert await call(cell, "feed", "MoveAbsolute", "6000") == 1
     assert "the soft limits are -5000 to 5000 mm (BadOutOfRange)" in capsys.readouterr().err

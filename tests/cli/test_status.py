@@ -6,7 +6,7 @@ import signal
 import tomllib
 
 from gateway.motion.states import State
-from tests.cli.terminal import cli, started
+from tests.cli.terminal import GATEWAY, cli, started
 from tests.support.configs import open_server, stepper
 from tests.support.daemon import Daemon
 from tests.support.waiting import until
@@ -54,6 +54,18 @@ async def test_watch_never_shows_a_dead_gateways_readings_and_comes_back_with_it
         await watch.prints('"other"')
         result = await watch.result(signal.SIGINT)
     assert (result.status, result.err) == (0, "")
+
+
+async def test_a_closed_gateway_shows_its_axes_once_the_client_is_trusted_and_logs_in(tmp_path):
+    server = open_server(security=None, anonymous=None)
+    async with Daemon(tmp_path, server, {"feed": stepper()}, "--simulate") as daemon:
+        add = ("-c", 'echo "correct horse" | "$@"', "sh", *GATEWAY, "user", "add", daemon.path, "ada")
+        assert (await cli(*add, "--role", "observer", program=("sh",))).status == 0
+        status = ("status", "--endpoint", daemon.endpoint, "--user", "ada")
+        refused = await cli(*status, MOTION_GATEWAY_PASSWORD="correct horse")
+        (fingerprint,) = re.findall(r"trust accept CONFIG (\w+)", refused.err)
+        assert (await cli("trust", "accept", daemon.path, fingerprint)).status == 0
+        assert "feed" in (await cli(*status, MOTION_GATEWAY_PASSWORD="correct horse")).out
 
 
 async def test_odd_text_stays_text_in_the_settings_the_table_and_the_logs(tmp_path):
