@@ -134,10 +134,11 @@ def main():
     arguments = parser.parse_args()
     random.seed(1)
     print(
-        "| moving axes | line busy | bare loop | ratio | positions/s an axis | Stop, median ms | Stop, worst ms "
-        "| exchanges begun ahead of a Stop |\n" + "|---" * 8 + "|"
+        "| moving axes | line busy | bare loop | ratio | positions/s an axis | Stop, median ms "
+        "| Stop, worst ms | exchanges begun ahead of a Stop |\n" + "|---" * 8 + "|"
     )
-    sys.exit(not all([measure(count, arguments.seconds, arguments.stops) for count in arguments.axes]))  # noqa: C419
+    met = [measure(count, arguments.seconds, arguments.stops) for count in arguments.axes]
+    sys.exit(0 if all(met) else 1)
 
 
 if __name__ == "__main__":

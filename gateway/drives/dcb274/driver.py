@@ -36,7 +36,7 @@ class Dcb274(Driver):
         address = parse_link(settings.link)
         baud, wiring = int(option(settings, "baud")), str(option(settings, "line"))
         self._line = context.shared.get(
-            (Line, address), lambda: Line(address, baud, wiring, getattr(context.memory, "folder", None))
+            (Line, address), lambda: Line(address, baud, wiring, context.memory.folder)
         )
         name, shown = str(option(settings, "address")), partial(board.set, LAST_COMMAND.name)
         self._controller = Controller(self._line, name, settings.timeout_ms / 1000, context.trace, shown)

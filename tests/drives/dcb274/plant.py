@@ -78,7 +78,8 @@ async def simulated_plant(names="A", scheme="serial", **keys):
     async with AsyncExitStack() as stack:
         stack.push_async_callback(line.close)
         yield Plant(line, stack, keys)
-    assert {name: drive.violations for name, drive in line.drives.items() if drive.violations} == {}
+    violations = {name: drive.violations for name, drive in line.drives.items() if drive.violations}
+    assert not violations, violations
 
 
 @asynccontextmanager

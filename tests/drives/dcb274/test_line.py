@@ -150,18 +150,18 @@ async def test_the_line_survives_its_adapter_being_unplugged(build, front):
     async def direct(link, _):
         yield link
 
-    async with (ser2net if front == "ser2net" else direct)(plant.link, "socket") as plant.link:
-        async with plant.axis("A") as first, plant.axis("B") as second:
-            await asyncio.gather(make_ready(first), make_ready(second))
-            command = first.call("MoveVelocity", 500)
-            await until(lambda: plant["A"].shaft.moving)
-            plant.line.plug(False)
-            assert "unknown" in (await first.outcome(command)).message
-            await second.sees("Status.Connected", False)
-            plant.line.plug(True)
-            await asyncio.gather(make_ready(first), make_ready(second))
-            assert (plant["A"].shaft.moving, plant["A"].shaft.starts) == (False, 1)
-            await second.do("MoveRelative", 20)
+    through = (ser2net if front == "ser2net" else direct)(plant.link, "socket")
+    async with through as plant.link, plant.axis("A") as first, plant.axis("B") as second:
+        await asyncio.gather(make_ready(first), make_ready(second))
+        command = first.call("MoveVelocity", 500)
+        await until(lambda: plant["A"].shaft.moving)
+        plant.line.plug(False)
+        assert "unknown" in (await first.outcome(command)).message
+        await second.sees("Status.Connected", False)
+        plant.line.plug(True)
+        await asyncio.gather(make_ready(first), make_ready(second))
+        assert (plant["A"].shaft.moving, plant["A"].shaft.starts) == (False, 1)
+        await second.do("MoveRelative", 20)
     assert plant["B"].shaft.position == 20
 
 

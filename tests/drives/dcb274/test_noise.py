@@ -87,4 +87,4 @@ async def test_every_flipped_bit_and_lost_character_of_a_command_leaves_it_whole
                     allowed = [["O52"]]
                 await ask(line, station)
                 assert list(plant["A"].commands) in allowed, glitch
-    assert list(plant["Q"].commands) == []
+    assert (list(plant["Q"].commands), plant["A"].flash_writes) == ([], 0)

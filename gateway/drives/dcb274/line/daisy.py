@@ -66,13 +66,14 @@ class DaisyChain(PartyLine):
             self._port.write("A")
             following = self._read(patience_of(station))
             self._port.write("\n")
-            if "A" <= following <= "[" and self._read_line(patience_of(station)).endswith("\n"):
-                if following != "A":
-                    self._unchecked = ascii_uppercase[: ord(following) - ord("A")]
-                    for other in self._stations():
-                        other.lapses += 1
+            if "A" < following <= "[":
+                self._unchecked = ascii_uppercase[: ord(following) - ord("A")]
+                for other in self._stations():
+                    other.lapses += 1
+            if self._await("\n", patience) and "A" <= following <= "[":
                 self._in_step, self._stray = True, ""
                 return
+        self._need_no_prompt()
         raise Unanswered(f"nothing comes back from the chain on {self._port.address}")
 
     def _reply(self, exchange: Exchange) -> str:

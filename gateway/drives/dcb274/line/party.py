@@ -6,6 +6,8 @@ The rules:
   character has come back right.
 - Until the name has been echoed a buffer holds nothing, so a line feed puts any mishap right. After it,
   a wrong or missing echo is cleared with ESC.
+- One flipped bit turns a line feed into Ctrl-N, after which every controller takes the next character for
+  its name. So words where only a number can be are answered with ESC too.
 - A name that was given up on may still be echoed. Such echoes are owed, and are told from the awaited one.
 """
 
@@ -22,6 +24,7 @@ from gateway.links.serial import SLICE, Port, PortError
 
 _GRACE = 0.1  # seconds to wait for something that may well never come
 _LONGEST_LISTING = 2100  # lines
+_IN_REPLIES = frozenset(" +-.0123456789#\r\n\0")
 _AFTER = {Kind.GO: Holds.PROGRAM, Kind.STORE: Holds.STORING}
 
 
@@ -78,6 +81,9 @@ class PartyLine(Dialogue):
 
     def exchange(self, exchange: Exchange, patience: Patience) -> str:
         station = exchange.station
+        while self._port.waiting():
+            self._overhear(self._port.read())
+        self._need_no_prompt()
         if self._journal.holds is Holds.COMMAND:
             self._send_escape()  # none has been acknowledged, so the line may still hold that command
             self._realign()
@@ -118,12 +124,11 @@ class PartyLine(Dialogue):
     def _call(self, exchange: Exchange, patience: Patience) -> None:
         """Have the controller echo its name."""
         station = exchange.station
-        while self._port.waiting():
-            self._overhear(self._port.read())
         self._port.write(station.name)
         if not self._await(station.name, patience):
             if self._stray[-1:] == "#":
                 self._fail("a character reached the controllers as ESC")
+            self._need_no_prompt()
             self._miss(station)
         if self._stray[-1:].isalpha():
             self._fail(f"{self._stray[-1]} may have taken the name {station.name} for a command")
@@ -137,6 +142,10 @@ class PartyLine(Dialogue):
             self._overhear(char)
         if exchange.kind is Kind.WATCH:
             self._owed.clear()
+
+    def _need_no_prompt(self) -> None:
+        if "name" in self._stray.lower():
+            self._fail("a character reached the controllers as Ctrl-N")
 
     def _await(self, wanted: str, patience: Patience) -> bool:
         """Listen past anything else for one character."""
@@ -206,6 +215,8 @@ class PartyLine(Dialogue):
         if not reply.endswith("\n") and len(reply) < 2:
             station.lapses += not reply
             self._fail(f"{station.name} did not confirm the end of {exchange.text!r}")
+        if sum(char not in _IN_REPLIES for char in reply) > 1:
+            self._fail(f"{station.name} answered {reply[:40]!r} to {exchange.text!r}")
         return reply
 
     def _listing(self, station: Station) -> str:
