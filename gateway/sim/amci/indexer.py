@@ -147,6 +147,9 @@ class Indexer(Device):
             self._acknowledged = 0
         if self._armed and not (block[0] & self._armed[0] and block[1] & w.INDEXED):
             self._armed = None
+            if self.move and not self.move.stopping and self.readings.indexed_move_needs_its_block:
+                self.profile.brake()
+                self._wind_down(self.move)
         if block[0] & self.reserved[0] or block[1] & self.reserved[1]:
             raise w.Forbidden(f"reserved bits are set in {block[0]:#06x} {block[1]:#06x}")
         if rising & (rising - 1):

@@ -13,6 +13,7 @@ class Readings:
     hold_in_jog_is_error: bool = False  # and the jog goes on while its bit is set
     hold_when_idle_is_error: bool = False
     command_error_blocks_moves: bool = False
+    indexed_move_needs_its_block: bool = False  # taking it away ramps down a move that has been triggered
 
     # The steppers.
     read_back_drops_current: bool = True

@@ -215,7 +215,6 @@ class Sv160e2(Indexer):
                 raise w.Forbidden(f"a stopping distance of {stopping} is too short for the deceleration")
             return moves.registration(self, way, ramp, stopping, self._position(block, 0, 8))
         if command & w.JOG and block[1] & w.FOLLOW:
-            self._move_torque = 0
             if unwind := w.join(block, 8, self.form):
                 w.within("unwind value", unwind, 1024, _ROLL_OVER)
             return moves.follow(self, self._setpoint, unwind, lambda: self.counter)
@@ -236,6 +235,8 @@ class Sv160e2(Indexer):
         if self.move and block[1] & w.OVERRIDE:
             w.within("word 9", block[9], 0, 0)
             self._take_torque(block)
+        else:
+            self._move_torque = 0
         return moves.Setpoint(self._position(block), velocity, math.inf, ramp)
 
     def _fire(self, armed: w.Block) -> None:

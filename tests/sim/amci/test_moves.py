@@ -209,6 +209,17 @@ def test_an_indexed_move_fires_on_each_edge_until_its_block_is_taken_away(new, m
     assert host.shaft.position == 1000
 
 
+@pytest.mark.parametrize("needed", [False, True])
+def test_taking_the_block_from_a_triggered_move_plays_both_readings(new, model, needed):
+    host = new(model, indexed_move_needs_its_block=needed).ready((START, 0, 0))
+    host.send(0x0002, 0x0100, value=5000)
+    host.drive.pulse_input(1)
+    host.wait(0.5)
+    host.send(0)
+    host.sees("stopped")
+    assert (host.shaft.position == 5000, "complete" in host.status) == (not needed, not needed)
+
+
 @pytest.mark.parametrize(("least", "end"), [(0, 1300), (1500, 1800)])
 def test_a_registration_move_runs_its_distance_from_the_mark(new, model, least, end):
     host = new(model).ready((STOP, 0, 0), first=ENCODER)
