@@ -4,8 +4,8 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
 import pytest
-from gateway.config.loader import parse
 
+from gateway.config.loader import parse
 from gateway.daemon.simulation import simulated_axis
 from gateway.sim.catalog import simulate
 from tests.support.configs import config_text, open_server
