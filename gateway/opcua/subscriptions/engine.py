@@ -2,7 +2,7 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from asyncua import ua
 from asyncua.ua import VariantType
@@ -34,6 +34,8 @@ class Subscriptions:
 
     def __init__(self, server: UaServer, space: AddressSpace, slicer: Slicer) -> None:
         self.poller = Poller(slicer)
+        #: Each hears every reported event and its source, once. It must not block or raise.
+        self.event_taps: list[Callable[[Event, ua.NodeId], None]] = []
         self._limits = server.settings.limits
         self._slicer = slicer
         self._all: dict[int, Subscription] = {}
@@ -65,6 +67,8 @@ class Subscriptions:
         for item in self._event_items:
             if item.hears(source):
                 item.offer(event)
+        for tap in self.event_taps:
+            tap(event, source)
 
     def event_items(self, caller: Caller, subscription_id: object) -> list[EventItem]:
         """Those of one of the caller's subscriptions, for a method that was given its id."""
