@@ -1,0 +1,1 @@
+"""Three gateways against the same drives and the same clients. docs/performance.md gives the method."""

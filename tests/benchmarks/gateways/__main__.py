@@ -1,0 +1,51 @@
+"""Measures the gateway beside node-opcua and a plain script. Exits with 1 if a target is missed."""
+
+import argparse
+import asyncio
+import logging
+import os
+import sys
+
+from tests.benchmarks.gateways import report
+from tests.benchmarks.gateways.measures import MEASURES, scenarios_of
+from tests.benchmarks.gateways.run import Effort, run
+
+QUICK = Effort(warm_up=1, seconds=2, stops=128)
+
+
+async def measure(scenarios, runs, effort, core):
+    """The scenarios take turns, so that a slow minute of the machine falls on all of them."""
+    results = {scenario: [] for scenario in scenarios}
+    for number in range(1, runs + 1):
+        for scenario in scenarios:
+            print(f"run {number} of {runs}: {scenario}", file=sys.stderr, flush=True)
+            results[scenario].append(await run(scenario, effort, core))
+    return results
+
+
+def main():
+    parser = argparse.ArgumentParser("make bench ARGS=", description=__doc__)
+    parser.add_argument(
+        "measures", nargs="*", metavar="MEASURE", help=f"of {', '.join(MEASURES)}; default all"
+    )
+    parser.add_argument("--runs", type=int, help="of each scenario; default 3")
+    parser.add_argument("--quick", action="store_true", help="one short run of each")
+    options = parser.parse_args()
+    if unknown := [name for name in options.measures if name not in MEASURES]:
+        parser.error(f"there is no measure {unknown[0]!r}; the measures are {', '.join(MEASURES)}")
+    if options.runs is not None and options.runs < 1:
+        parser.error("--runs must be 1 or more")
+    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
+        parser.error("it needs Linux and two cores: one for the gateway, and one for the drives and clients")
+    *others, core = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, others)
+    logging.getLogger("asyncua").setLevel(logging.ERROR)
+    rows = [row for name in options.measures or MEASURES for row in MEASURES[name]]
+    runs, effort = (options.runs or 1, QUICK) if options.quick else (options.runs or 3, Effort())
+    results = asyncio.run(measure(scenarios_of(rows), runs, effort, core))
+    print(report.figures(rows, results), report.work(results), sep="\n\n")
+    return bool(report.missed(rows, results))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
