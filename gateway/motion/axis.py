@@ -49,6 +49,7 @@ class Axis:
         self.listeners = list(listeners)
         self.methods = {method.name: method for method in model.all_methods}
         self.lock_holder: Caller | None = None  # while set, anyone else may only stop the axis
+        self.lock_used_at = 0.0  # when the holder last asked for a change, on the monotonic clock
         self.in_service = not memory.get(_OUT_OF_SERVICE)
         self._memory = memory
         self._closing = False
@@ -186,7 +187,9 @@ class Axis:
             raise Refused(Reason.ACCESS_DENIED, f"it needs the {needs} role, and {caller.name} is an {has}")
         if self.settings.read_only and method not in _SERVICE:
             raise Refused(if_read_only, "the axis is read_only")
-        if self.lock_holder not in (None, caller) and method not in _STOPS:
+        if self.lock_holder == caller:
+            self.lock_used_at = monotonic()
+        elif self.lock_holder and method not in _STOPS:
             raise Refused(Reason.LOCKED, f"{self.lock_holder} holds the lock")
 
     def _describe(self, method: Method, arguments: Mapping[str, ArgumentValue]) -> str:

@@ -1,5 +1,12 @@
 """The registry of the server's extensions."""
 
+from gateway.opcua.alarms.commands import CommandEvents
+from gateway.opcua.alarms.extension import Alarms
 from gateway.opcua.extensions import Extension
+from gateway.opcua.locking import Locking
 
-EXTENSIONS: tuple[type[Extension], ...] = ()
+EXTENSIONS: tuple[type[Extension], ...] = (
+    Alarms,
+    CommandEvents,
+    Locking,
+)

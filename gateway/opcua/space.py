@@ -22,6 +22,8 @@ from gateway.opcua.values import GONE, Cell
 
 #: A method of namespace 0: the least role that may call it, and what it does.
 StandardMethod: TypeAlias = tuple[Role, Callable[[Caller, Sequence[object]], list[ua.Variant]]]
+#: Takes the ConditionId first.
+ConditionMethod: TypeAlias = Callable[[ua.NodeId, Caller, Sequence[object]], list[ua.Variant]]
 
 _NUMBER = ids.standard("Number")
 _ONE_WAY = (ids.HAS_TYPE_DEFINITION, ids.HAS_MODELLING_RULE)
@@ -34,6 +36,7 @@ class AddressSpace:
         self.axes: dict[str, AxisView] = {}
         self.writers: dict[str, TagWriter] = {}
         self.methods: dict[ua.NodeId, StandardMethod] = {}
+        self.condition_methods: dict[ua.NodeId, ConditionMethod] = {}  # for conditions, which are no nodes
         self.standard: Callable[[ua.NodeId], Node | None] = lambda _: None  # finds a node of namespace 0
         self._declared: dict[ua.NodeId, DeclaredNode] = {}
         self._inverse: defaultdict[ua.NodeId, list[Reference]] = defaultdict(list)

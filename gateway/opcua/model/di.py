@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from enum import Enum
 
 from asyncua import ua
 from asyncua.ua import AttributeIds, NodeClass, VariantType
 
+from gateway.motion.tags import Tag, Type
 from gateway.opcua.model import ids
 from gateway.opcua.model.nodes import DeclaredNode, Member, argument, declare, prop, signature
 
@@ -28,7 +30,17 @@ NAMEPLATE = {
         "How often the device's static data changed; -1 if it is not counted.",
     ),
 }
-HEALTH = ("NORMAL", "FAILURE", "CHECK_FUNCTION", "OFF_SPEC", "MAINTENANCE_REQUIRED")
+_HEALTH_TEXT = "0 normal, 1 failure, 2 check function, 3 off specification, 4 maintenance required."
+DEVICE_HEALTH = Member(
+    "DeviceHealth",
+    NodeClass.Variable,
+    _HEALTH_TEXT,
+    ids.DI,
+    type_definition=ids.DATA_VARIABLE_TYPE,
+    data_type=ids.DEVICE_HEALTH_ENUMERATION,
+    live=VariantType.Int32,
+    tag=Tag("DeviceHealth", Type.INT32, _HEALTH_TEXT),
+)
 LOCK_PROPERTIES = {
     "Locked": (6534, "Boolean", "Whether a client holds the lock."),
     "LockingClient": (6390, "String", "The client that holds the lock."),
@@ -42,6 +54,16 @@ LOCK_METHODS = {
     "ExitLock": (6398, "Give up the lock."),
     "BreakLock": (6400, "End another client's lock."),
 }
+
+
+class Health(Enum):
+    """The values of DeviceHealthEnumeration."""
+
+    NORMAL = 0
+    FAILURE = 1
+    CHECK_FUNCTION = 2
+    OFF_SPEC = 3
+    MAINTENANCE_REQUIRED = 4
 
 
 def _id(number: int) -> ua.NodeId:
@@ -91,8 +113,8 @@ def nodes() -> Iterator[DeclaredNode]:
 
 def _health() -> Iterator[DeclaredNode]:
     enumeration = ids.DEVICE_HEALTH_ENUMERATION
-    texts = [ua.LocalizedText(name) for name in HEALTH]
-    fields = [ua.EnumField(i, text, text, HEALTH[i]) for i, text in enumerate(texts)]
+    texts = [ua.LocalizedText(health.name) for health in Health]
+    fields = [ua.EnumField(i, text, text, text.Text) for i, text in enumerate(texts)]
     member = Member(
         "DeviceHealthEnumeration",
         NodeClass.DataType,
@@ -104,15 +126,7 @@ def _health() -> Iterator[DeclaredNode]:
     yield declare(enumeration, member, ids.standard("Enumeration"))
     names = prop("EnumStrings", "The name of each value.", "LocalizedText", ua.Variant(texts))
     yield declare(_id(6450), names, enumeration)
-    health = Member(
-        "DeviceHealth",
-        NodeClass.Variable,
-        "The device's health.",
-        ids.DI,
-        type_definition=ids.DATA_VARIABLE_TYPE,
-        data_type=enumeration,
-    )
-    yield declare(_id(6208), health, ids.DEVICE_TYPE, ids.OPTIONAL)
+    yield declare(_id(6208), DEVICE_HEALTH, ids.DEVICE_TYPE, ids.OPTIONAL)
 
 
 def _locking() -> Iterator[DeclaredNode]:

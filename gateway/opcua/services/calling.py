@@ -40,6 +40,8 @@ def _call(
             return handler(caller, values)
         if any(path == m.name for lay in space.layouts.values() if lay.model for m in lay.model.methods):
             view.axis.call(path, values, caller)  # another model's method: the axis refuses it by name
+    if on_condition := space.condition_methods.get(wanted.MethodId):
+        return on_condition(wanted.ObjectId, caller, values)
     if (owner := space.node(wanted.ObjectId)) is None:
         raise Rejected("BadNodeIdUnknown")
     method = space.node(wanted.MethodId)

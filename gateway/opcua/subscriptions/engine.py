@@ -18,7 +18,7 @@ from gateway.opcua.stack.server import UaServer
 from gateway.opcua.stack.session import Session
 from gateway.opcua.stack.wire import Handler, Rejected, Steps
 from gateway.opcua.subscriptions.data_items import DataItem
-from gateway.opcua.subscriptions.event_items import EventItem
+from gateway.opcua.subscriptions.event_items import Audience, EventItem
 from gateway.opcua.subscriptions.events import Event
 from gateway.opcua.subscriptions.items import MonitoredItem
 from gateway.opcua.subscriptions.outbox import Outbox
@@ -41,7 +41,7 @@ class Subscriptions:
         self._all: dict[int, Subscription] = {}
         self._orphans: dict[int, Subscription] = {}  # oldest first
         self._outboxes: defaultdict[Session, Outbox] = defaultdict(Outbox)
-        self._event_items: dict[EventItem, None] = {}
+        self._audience = Audience(slicer)
         self._items = 0
         # A client that returns after a restart must not find its old id in use.
         self._last_id = random.randrange(2**30)
@@ -64,16 +64,9 @@ class Subscriptions:
 
     def report(self, event: Event, source: ua.NodeId = ids.SERVER) -> None:
         """Hand an event of an axis to the items on that axis, on DeviceSet and on the Server object."""
-        for item in self._event_items:
-            if item.hears(source):
-                item.offer(event)
+        self._audience.tell(event, source)
         for tap in self.event_taps:
             tap(event, source)
-
-    def event_items(self, caller: Caller, subscription_id: object) -> list[EventItem]:
-        """Those of one of the caller's subscriptions, for a method that was given its id."""
-        subscription = self._named(caller, [subscription_id])
-        return [item for item in self._event_items if subscription.items.get(item.id) is item]
 
     def owned(self, request: Request, subscription_id: int) -> Subscription:
         """Another session's subscription is as unknown as one that never was."""
@@ -94,7 +87,7 @@ class Subscriptions:
         self._outboxes[subscription.session].items += 1
         self._items += 1
         if isinstance(item, EventItem):
-            self._event_items[item] = None
+            self._audience.items[item] = None
 
     def remove_item(self, subscription: Subscription, item: MonitoredItem) -> None:
         del subscription.items[item.id]
@@ -195,15 +188,15 @@ class Subscriptions:
         raise Rejected("BadMessageNotAvailable")
 
     def _list_items(self, caller: Caller, values: Sequence[object]) -> list[ua.Variant]:
-        items = self._named(caller, values).items
+        items = self.named(caller, values).items
         handles = [int.from_bytes(item.handle, "little") for item in items.values()]
         return [ua.Variant(list(items), VariantType.UInt32), ua.Variant(handles, VariantType.UInt32)]
 
     def _resend_data(self, caller: Caller, values: Sequence[object]) -> list[ua.Variant]:
-        self._slicer.run(_resend(self._named(caller, values)))
+        self._slicer.run(_resend(self.named(caller, values)))
         return []
 
-    def _named(self, caller: Caller, values: Sequence[object]) -> Subscription:
+    def named(self, caller: Caller, values: Sequence[object]) -> Subscription:
         """The subscription that a method's one argument names."""
         if len(values) != 1:
             raise Rejected("BadTooManyArguments" if values else "BadArgumentsMissing")
@@ -264,7 +257,7 @@ class Subscriptions:
         if isinstance(item, DataItem):
             self.poller.remove(item.cell)
         elif isinstance(item, EventItem):
-            del self._event_items[item]
+            del self._audience.items[item]
 
 
 def _resend(subscription: Subscription) -> Steps[None]:

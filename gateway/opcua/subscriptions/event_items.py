@@ -1,13 +1,16 @@
 """Monitored events."""
 
+from collections import deque
+
 from asyncua import ua
 from asyncua.ua import MonitoringMode, TimestampsToReturn
 
 from gateway.opcua import limits
 from gateway.opcua.model import ids
+from gateway.opcua.services.slicing import Slicer
 from gateway.opcua.space import AddressSpace
 from gateway.opcua.stack import wire
-from gateway.opcua.stack.wire import Rejected
+from gateway.opcua.stack.wire import Rejected, Steps
 from gateway.opcua.subscriptions.backlog import Backlog
 from gateway.opcua.subscriptions.events import Event, EventFilter
 from gateway.opcua.subscriptions.items import MonitoredItem
@@ -61,5 +64,41 @@ class EventItem(MonitoredItem):
 
     def _mark_overflow(self) -> None:
         """An event at the end of the queue where others were lost says so."""
-        lost = Event.new(_OVERFLOW_EVENT, ids.SERVER, "Events were lost because the queue was full.", 500)
-        self.queue[0 if self._discard_oldest else -1] = lost
+        self.queue[0 if self._discard_oldest else -1] = _overflow_event()
+
+
+def _overflow_event() -> Event:
+    return Event.new(_OVERFLOW_EVENT, ids.SERVER, "Events were lost because the queue was full.", 500)
+
+
+class Audience:
+    """Hands events to all items in order, and in slices, so that no number of filters holds up a Stop."""
+
+    def __init__(self, slicer: Slicer) -> None:
+        self.items: dict[EventItem, None] = {}
+        self._slicer = slicer
+        self._waiting: deque[tuple[Event, ua.NodeId]] = deque(maxlen=limits.EVENT_QUEUE_SIZE)
+        self._lost = self._busy = False
+
+    def tell(self, event: Event, source: ua.NodeId) -> None:
+        if self.items:
+            self._lost |= len(self._waiting) == self._waiting.maxlen
+            self._waiting.append((event, source))
+            if not self._busy:
+                self._busy = True
+                self._slicer.run(self._deliver())
+
+    def _deliver(self) -> Steps[None]:
+        try:
+            while self._waiting:
+                mark = _overflow_event() if self._lost else None
+                event, source = self._waiting.popleft()
+                self._lost = False
+                for item in list(self.items):
+                    if mark:
+                        item.offer(mark, always=True)
+                    if item.hears(source):
+                        item.offer(event)
+                    yield
+        finally:
+            self._busy = False

@@ -1,0 +1,1 @@
+"""Alarms, `DeviceHealth`, and an event for each finished command."""
