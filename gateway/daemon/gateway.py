@@ -29,7 +29,7 @@ class Gateway:
         self.listeners: list[Listener] = [LogListener()]  # given to each axis that is added
         self._shared = Shared()
         self._exit = AsyncExitStack()
-        self._server = OpcUaServer(config.server, models().values())
+        self._server = OpcUaServer(config.server, models().values(), simulated=simulate)
         self._stand_ins = None
         if simulate:
             from gateway.daemon.simulation import StandIns

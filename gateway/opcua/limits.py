@@ -27,6 +27,11 @@ WHERE_OPERANDS = 1_024
 COMMENT_CHARACTERS = 500  # on an alarm
 LOCK_S = 60.0  # until a lock that is not used lapses
 
+HISTORY_PAGE = 10_000  # values or events for one node in one response
+HISTORY_SCAN = 20_000  # records looked at for one page, however few of them pass the filter
+HISTORY_BYTES = 2**19  # in one response, shared among its nodes
+HISTORY_POINTS = 1_000  # continuation points for each session
+
 PUBLISHING_INTERVAL_MS = (10.0, 3_600_000.0)
 SAMPLING_INTERVAL_MS = 3_600_000.0
 KEEP_ALIVE_MS = 120_000.0

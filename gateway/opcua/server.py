@@ -38,10 +38,10 @@ _SERVER_VALUES = {
 class OpcUaServer:
     """Axes may be added and removed before `start` or after it."""
 
-    def __init__(self, settings: ServerSettings, models: Iterable[Model]) -> None:
+    def __init__(self, settings: ServerSettings, models: Iterable[Model], *, simulated: bool = False) -> None:
         self._server = UaServer(settings)
         self._space = AddressSpace(models, EXTENSIONS)
-        self.services = Services(self._server, self._space)
+        self.services = Services(self._server, self._space, simulated=simulated)
         self._extensions = [extension(self.services) for extension in EXTENSIONS]
         self._running = AsyncExitStack()
 

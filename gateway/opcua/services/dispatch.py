@@ -8,7 +8,7 @@ from asyncua import ua
 from asyncua.common.utils import ServiceError
 
 from gateway.opcua import limits
-from gateway.opcua.model import ids
+from gateway.opcua.model import di, ids
 from gateway.opcua.model.nodes import EVENTS_AND_HISTORY
 from gateway.opcua.services.browsing import Browser
 from gateway.opcua.services.calling import call
@@ -31,8 +31,9 @@ log = structlog.get_logger()
 class Services:
     """No service waits, and a long one is sliced, so no request holds up the next or a poll."""
 
-    def __init__(self, server: UaServer, space: AddressSpace) -> None:
+    def __init__(self, server: UaServer, space: AddressSpace, *, simulated: bool = False) -> None:
         self.server = server
+        self.simulated = simulated  # whether the axes are stand-ins, whose records are kept apart
         self.space = space
         self.standard = StandardNodes(server.iserver.aspace, space.methods)
         self.slicer = Slicer()
@@ -54,10 +55,11 @@ class Services:
     def serve(self, request_class: type, handler: Handler) -> None:
         self.server.serve(request_class, partial(self._dispatch, handler))
 
-    def announce_event_history(self) -> None:
-        """Show that the events of DeviceSet and of the Server object have a history."""
-        self.standard.set("Server", EVENTS_AND_HISTORY, ua.AttributeIds.EventNotifier)
-        self.space.override(ids.DEVICE_SET, ua.AttributeIds.EventNotifier, EVENTS_AND_HISTORY)
+    def announce_event_history(self, on: bool) -> None:
+        """Show whether the events of DeviceSet and of the Server object have a history."""
+        notifier = EVENTS_AND_HISTORY if on else di.NOTIFIER[ua.AttributeIds.EventNotifier]
+        self.standard.set("Server", notifier, ua.AttributeIds.EventNotifier)
+        self.space.override(ids.DEVICE_SET, ua.AttributeIds.EventNotifier, notifier)
 
     def close(self) -> None:
         self.subscriptions.close()

@@ -1,0 +1,1 @@
+"""Records values and events in SQLite, and serves HistoryRead."""
