@@ -3,9 +3,12 @@
 import pytest
 from asyncua import ua
 
+from gateway.opcua import limits
 from gateway.opcua.model import ids
+from gateway.opcua.services import slicing
 from gateway.opcua.subscriptions.events import Event
 from tests.opcua.plant import standard, wanted
+from tests.support.waiting import until
 
 BASE, SYSTEM, FAILURE = map(standard, ("BaseEventType", "SystemEventType", "DeviceFailureEventType"))
 
@@ -102,3 +105,22 @@ async def test_a_full_event_queue_says_that_events_were_lost(plant, idle, subscr
     await subscriber.drain()
     lost, *kept = (fields for _, fields in subscriber.events)
     assert (lost[0], kept) == (standard("EventQueueOverflowEventType"), [[BASE, 5], [BASE, 6]])
+
+
+async def test_events_that_come_faster_than_their_slices_keep_their_order_and_a_loss_is_marked(
+    plant, idle, subscriber, monkeypatch
+):
+    select = [field("EventType"), field("Severity")]
+    await listen(subscriber, "e", idle.node_id(), element("GreaterThan", field("Severity"), 1), select=select)
+    with monkeypatch.context() as patch:
+        patch.setattr(slicing, "_SLICE", 0)  # so the first event uses up its slice, and the rest wait
+        for severity in (2, 3, 4, *[1] * (limits.EVENT_QUEUE_SIZE - 2), 5):
+            report(plant, idle, severity)
+
+    async def last_came():
+        await subscriber.drain()
+        return ("e", [BASE, 5]) in subscriber.events
+
+    await until(last_came)
+    lost = [standard("EventQueueOverflowEventType"), 500]
+    assert [fields for _, fields in subscriber.events] == [[BASE, 2], lost, [BASE, 4], [BASE, 5]]
