@@ -16,6 +16,7 @@ UNSET = ua.get_win_epoch()
 LONG_AGO, FAR_AHEAD = datetime(1990, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
 POSITION = node("feed.Status.Position")
 LOST = "BadDataLost"
+OFFLINE = "BadNoCommunication"  # the first position of every axis
 
 
 def at(seconds):
@@ -37,13 +38,13 @@ class Clock:
 
 
 @asynccontextmanager
-async def serving(folder, **history):
+async def serving(folder, role="observer", **history):
     """A plant with one axis, `feed`, whose values change only when the test says so."""
     settings = ServerSettings(
         endpoint="opc.tcp://127.0.0.1:0",
         state_dir=folder,
         security=["none"],
-        anonymous="observer",
+        anonymous=role,
         history={"interval_ms": 0, **history},
     )
     server = OpcUaServer(settings, models().values())

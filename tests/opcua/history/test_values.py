@@ -11,7 +11,7 @@ from tests.opcua.history.historian import (
     FAR_AHEAD,
     LONG_AGO,
     LOST,
-    POSITION,
+    OFFLINE,
     UNSET,
     at,
     content,
@@ -59,28 +59,35 @@ CASES = [
 
 
 @pytest.fixture
-async def own(tmp_path, clock):
-    async with serving(tmp_path) as plant:
-        yield plant
+async def tag(plant, clock):
+    """The position of an axis that was added at time 0, and has since been at N at each second N up to 9."""
+    axis = await plant.idle_axis()
+    clock.play(axis, {n: n for n in range(1, 10)})
+    return axis.node_id("Status.Position")
 
 
-async def test_ranges_and_bounds_follow_part_11_in_pages_of_any_size(own, clock):
-    clock.play(own.feed, {time: time for time in (500, 502, 503, 505, 506)})
+async def test_ranges_and_bounds_follow_part_11_in_pages_of_any_size(plant, clock):
+    clock.seconds = 500
+    axis = await plant.idle_axis()
+    clock.play(axis, {time: time for time in (502, 503, 505, 506)})
+    tag, shows = axis.node_id("Status.Position"), {500: OFFLINE}
     for case in CASES:
         start, end, count, bounds, times = case
-        expected = [(time, time) if time > 0 else (-time, "BadBoundNotFound") for time in times]
+        expected = [(t, shows.get(t, t)) if t > 0 else (-t, "BadBoundNotFound") for t in times]
         span = at(start) if start else UNSET, at(end) if end else UNSET
-        result = await read(own.client, raw(*span, count, bounds))
+        result = await read(plant.client, raw(*span, count, bounds), tag)
         assert (content(result), result.ContinuationPoint) == (expected, None), case
         assert result.StatusCode.name == ("Good" if times else "GoodNoData")
         for size in (1, 2, 3) if start and end and times else ():
             cut = [expected[i : i + size] for i in range(0, len(expected), size)]
-            assert await pages(own.client, raw(*span, size, bounds)) == cut, (case, size)
+            assert await pages(plant.client, raw(*span, size, bounds), tag) == cut, (case, size)
 
 
 async def test_a_clock_that_steps_either_way_loses_and_repeats_nothing(tmp_path, clock, eager):
     chance, recorded = random.Random(6), []
+    clock.seconds = -(2 * 10**9)  # the axis's first value lies before all that is read
     async with serving(tmp_path) as plant:
+        clock.seconds = 0
         for number in range(3000):
             time = clock.seconds + chance.choice([0, 0.25, 0.25, 1])
             if chance.random() < 0.06:
@@ -106,7 +113,7 @@ async def test_a_moving_axis_is_thinned_but_each_place_where_it_stood_is_kept(tm
         clock.play(plant.feed, {1 + n / 50: 100 + n for n in range(3)})  # after a pause
         plant.feed.publish(Status_State=2)  # a move ends, and the next begins at once
         clock.play(plant.feed, {1.06: 103, 1.08: 104, 1.1: Bad.NO_COMMUNICATION, 1.12: 105, 1.14: 106})
-        expected = [0, 5, 10, 12, 100, 102, 103, 104, "BadNoCommunication", 105]
+        expected = [OFFLINE, 0, 5, 10, 12, 100, 102, 103, 104, OFFLINE, 105]
         assert await values(plant.client) == expected
         clock.seconds = 2
 
@@ -122,8 +129,8 @@ async def test_a_real_move_and_a_dead_link_are_recorded(plant, live):
     live.drive.wire.silent = True
     await live.sees("Status.Connected", False)
     *_, last, gap = positions = await values(plant.client, live.node_id("Status.Position"))
-    assert (last, gap) == (live.shaft.position / 400, "BadNoCommunication") == (10, gap)
-    assert positions[:-1] == sorted(positions[:-1])
+    assert (last, gap) == (live.shaft.position / 400, OFFLINE) == (10, OFFLINE)
+    assert positions[1:-1] == sorted(positions[1:-1])
     states = await values(plant.client, live.node_id("Status.StateText"))
     assert states[-3:] == ["DiscreteMotion", "Standstill", "Offline"]
     assert (await values(plant.client, live.node_id("Status.State")))[-3:] == [4, 2, 0]
@@ -135,66 +142,66 @@ async def test_a_real_move_and_a_dead_link_are_recorded(plant, live):
     assert newest.Value == again.Value == ua.Variant(command, ua.VariantType.UInt32)
 
 
-async def test_a_continuation_point_serves_once_and_only_its_own_session_and_node(own, clock):
-    clock.play(own.feed, {n: n for n in range(10)})
+async def test_a_continuation_point_serves_once_and_only_its_own_session_and_node(plant, tag):
     details, invalid = raw(count=2), "BadContinuationPointInvalid"
 
-    async def status(client, point, node_id=POSITION, **options):
+    async def status(client, point, node_id=tag, **options):
         return (await read(client, details, node_id, point, **options)).StatusCode.name
 
-    used, released, moved = (
-        r.ContinuationPoint for r in await read_many(own.client, details, [POSITION] * 3)
-    )
-    assert await status(await own.visit(), used) == invalid
-    assert [await status(own.client, used), await status(own.client, used)] == ["Good", invalid]
-    assert await status(own.client, released, release=True) == "Good"
-    assert await status(own.client, released) == invalid
-    assert await status(own.client, moved, node("feed.Status.State")) == invalid
+    used, released, moved = (r.ContinuationPoint for r in await read_many(plant.client, details, [tag] * 3))
+    assert await status(await plant.visit(), used) == invalid
+    assert [await status(plant.client, used), await status(plant.client, used)] == ["Good", invalid]
+    assert await status(plant.client, released, release=True) == "Good"
+    assert await status(plant.client, released) == invalid
+    assert await status(plant.client, moved, node(tag.Identifier.replace("Position", "State"))) == invalid
 
 
-async def test_continuation_points_are_bounded_and_the_oldest_give_way(own, clock):
-    clock.play(own.feed, {n: n for n in range(3)})
+async def test_continuation_points_are_bounded_and_the_oldest_give_way(plant, tag):
     most = await attribute(
-        own.client, standard("Server_ServerCapabilities_MaxHistoryContinuationPoints"), "Value"
+        plant.client, standard("Server_ServerCapabilities_MaxHistoryContinuationPoints"), "Value"
     )
-    early = (await read(own.client, raw(count=1))).ContinuationPoint
-    results = await read_many(own.client, raw(count=1), [POSITION] * (most + 1))
+    early = (await read(plant.client, raw(count=1), tag)).ContinuationPoint
+    results = await read_many(plant.client, raw(count=1), [tag] * (most + 1))
     assert names(r.StatusCode for r in results) == ["Good"] * most + ["BadNoContinuationPoints"]
     assert (
-        await read(own.client, raw(count=1), point=early)
+        await read(plant.client, raw(count=1), tag, early)
     ).StatusCode.name == "BadContinuationPointInvalid"
-    assert await pages(own.client, raw(count=1), point=results[0].ContinuationPoint) == [[(1, 1)], [(2, 2)]]
+    assert await pages(plant.client, raw(count=1), tag, results[0].ContinuationPoint) == [
+        [(n, n)] for n in range(1, 10)
+    ]
 
 
-async def test_a_large_read_comes_in_bounded_pages(own, clock):
-    clock.play(own.feed, {n / 10: n for n in range(10_050)})
-    most = await attribute(own.client, standard("HistoryServerCapabilities_MaxReturnDataValues"), "Value")
-    assert [len(page) for page in await pages(own.client, raw())] == [most, 50]
-    assert [len(page) for page in await pages(own.client, raw(end=UNSET, count=10_020))] == [most, 20]
-    results = await read_many(own.client, raw(), [POSITION] * 40)
+async def test_a_large_read_comes_in_bounded_pages(plant, clock):
+    axis = await plant.idle_axis()
+    clock.play(axis, {n / 4: n for n in range(1, 10_050)})
+    tag = axis.node_id("Status.Position")
+    most = await attribute(plant.client, standard("HistoryServerCapabilities_MaxReturnDataValues"), "Value")
+    assert [len(page) for page in await pages(plant.client, raw(), tag)] == [most, 50]
+    assert [len(page) for page in await pages(plant.client, raw(end=UNSET, count=10_020), tag)] == [most, 20]
+    results = await read_many(plant.client, raw(), [tag] * 40)
     assert all(result.ContinuationPoint and len(content(result)) > 400 for result in results)
     assert sum(30 * len(content(result)) for result in results) < limits.HISTORY_BYTES
 
 
-async def test_what_cannot_be_read_is_refused_by_name(own, clock):
-    clock.play(own.feed, {1: 1})
+async def test_what_cannot_be_read_is_refused_by_name(plant, tag):
+    axis = tag.Identifier.partition(".")[0]
     unsupported = "BadHistoryOperationUnsupported"
     for details, node_id, status in (
-        (raw(), node("feed.Status.Nothing"), "BadNodeIdUnknown"),
+        (raw(), node(f"{axis}.Status.Nothing"), "BadNodeIdUnknown"),
         (raw(), node("x'; DROP TABLE blocks; --.Status.Position"), "BadNodeIdUnknown"),
-        (raw(), node("feed.Status.Velocity"), unsupported),
-        (raw(), node("feed"), unsupported),
+        (raw(), node(f"{axis}.Status.Velocity"), unsupported),
+        (raw(), node(axis), unsupported),
         (raw(), standard("Server"), unsupported),
-        (events("Time"), POSITION, unsupported),
-        (ua.ReadRawModifiedDetails(True, LONG_AGO, FAR_AHEAD), POSITION, unsupported),
-        (ua.ReadAtTimeDetails([at(1)]), POSITION, unsupported),
-        (ua.ReadProcessedDetails(LONG_AGO, FAR_AHEAD), POSITION, unsupported),
-        (ua.ExtensionObject(), POSITION, "BadHistoryOperationInvalid"),
+        (events("Time"), tag, unsupported),
+        (ua.ReadRawModifiedDetails(True, LONG_AGO, FAR_AHEAD), tag, unsupported),
+        (ua.ReadAtTimeDetails([at(1)]), tag, unsupported),
+        (ua.ReadProcessedDetails(LONG_AGO, FAR_AHEAD), tag, unsupported),
+        (ua.ExtensionObject(), tag, "BadHistoryOperationInvalid"),
     ):
-        assert (await read(own.client, details, node_id)).StatusCode.name == status, (details, node_id)
+        assert (await read(plant.client, details, node_id)).StatusCode.name == status, (details, node_id)
     with pytest.raises(ua.uaerrors.BadTimestampsToReturnInvalid):
-        await read(own.client, raw(), stamps="Neither")
-    (value,) = (await read(own.client, raw(), stamps="Server")).HistoryData.DataValues
+        await read(plant.client, raw(), tag, stamps="Neither")
+    (value,) = (await read(plant.client, raw(at(1), at(2)), tag, stamps="Server")).HistoryData.DataValues
     assert (value.Value.Value, value.SourceTimestamp, value.ServerTimestamp) == (1, None, at(1))
 
 
