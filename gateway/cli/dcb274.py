@@ -80,6 +80,8 @@ def restore(
         _over_memory(settings, name, "Restoring", lambda one, step: backup.restore(one, saved, step))
     )
     print(f"Wrote and verified {written} bytes. Switch the controller off and on to load them.")
+    if saved.starts_by_itself:
+        print("The backup has a program at 1600, which runs at each power-up: the axis may then move.")
 
 
 def _line(link: str, name: str, baud: int | None, line: str | None) -> "tuple[Address, int, str]":

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from gateway.drives.dcb274.commands import MEMORY_SIZE, spell
 from gateway.drives.dcb274.controller import Controller
 from gateway.drives.dcb274.parameters import MODEL
+from gateway.drives.dcb274.programs import POWER_UP
 from gateway.errors import CommandFailed
 
 FORMAT = 1
 _ROW = 32
+_END_MARKER = 0xFF
 #: The manual says to leave these alone: a status byte, and the block that holds the controller's name.
 PROTECTED = frozenset((228, *range(247, 256)))
 
@@ -25,6 +27,11 @@ class Backup:
     name: str
     firmware: int
     memory: bytes
+
+    @property
+    def starts_by_itself(self) -> bool:
+        """Whether there may be a program where the controller looks for one at power-up."""
+        return self.memory[POWER_UP] != _END_MARKER
 
     def to_text(self) -> str:
         rows = [self.memory[at : at + _ROW].hex(" ") for at in range(0, MEMORY_SIZE, _ROW)]

@@ -8,6 +8,7 @@ LONGEST_INDEX = 16_777_215
 SLOWEST, FASTEST = 40, 36_000  # steps/s, before the divider
 MEMORY_SIZE = 2048
 LONGEST_LINE = 12  # characters between the name and the line feed
+READ_FLAGS = "l128"
 
 _Operand = tuple[str, int, int]  # its name, and its range
 _POSITION = ("position", -COUNTER_LIMIT, COUNTER_LIMIT)

@@ -95,11 +95,17 @@ class Dcb274(Driver):
                 await self._monitor.read(left_finite=bool(self._last_finite))
             except Garbled as error:
                 raise LinkLost(str(error)) from None
+            self._note_guard()
         return self._tracker.status
+
+    def _note_guard(self) -> None:
+        motion = self._tracker.motion
+        endless = motion is not None and motion.kind == "constant" and not motion.stopping
+        self._station.guarded = endless and self._tracker.valid and self.settings.limits is not None
 
     async def disconnect(self) -> None:
         self._line.online.discard(self._station)
-        self._station.moving = self._station.watched = False
+        self._station.moving = self._station.watched = self._station.guarded = False
         self._tracker.forget()
         self._registers.forget()
 
@@ -135,10 +141,10 @@ class Dcb274(Driver):
 
     async def disable(self) -> None:
         async with self._commanding():
-            self._tracker.valid = False  # nothing holds the shaft, and nothing would count its steps
+            # Noted first, as it may be carried out unconfirmed. Nothing counts the steps of a free shaft.
+            self._tracker.enabled = self._tracker.valid = False
             self._registers.forget(but="H")
             await self._controller.send(spell("Y", 0, 0))
-            self._tracker.enabled = False
 
     async def reset(self) -> None:
         self._watched_polls = _WATCHED_POLLS
@@ -187,6 +193,8 @@ class Dcb274(Driver):
         await self._record(finite=False)
         tuning, speed, running = self._tuning, profile.velocity, self._tracker.motion
         text = spell("M", direction * tuning.rate(speed))
+        if running and running.kind != "constant":
+            running = None  # not ours, and `M` would wait behind it
         async with self._commanding(at_rest=running is None):
             if running is None:
                 before = min(tuning.starting_speed, speed)
@@ -231,6 +239,7 @@ class Dcb274(Driver):
         await self._registers.ensure([tuning.currents(), *speeds])
         tracker.begin(motion)
         tracker.deaf, self._station.moving = kind is Kind.GO, True
+        self._note_guard()
         await self._controller.send(text, kind)
 
     async def _until_standing(self) -> None:
@@ -263,6 +272,8 @@ class Dcb274(Driver):
                 await self.next_status()
         await self._controller.send("@", Kind.STOP)
         self.context.stop_sent()
+        if option(self.settings, "line") == "buffered":  # no echo shows that it arrived whole
+            await self._controller.send("@", Kind.STOP)
         while (await self.next_status()).moving:
             pass
 

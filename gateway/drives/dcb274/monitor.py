@@ -40,7 +40,7 @@ class Monitor:
             tracker.read_inputs(await controller.confirm("]0", tracker.inputs) & 0xFF)
         if first or (thorough and not moving):
             self._jog_inputs = await controller.confirm("]1", self._jog_inputs) & 0xFF
-        lapsed = self._note_disturbances()
+        lapsed = self._note_disturbances(count)
         if moving:
             tracker.moving(count, asked_at, finite=first and left_finite)
         else:
@@ -74,10 +74,10 @@ class Monitor:
         self._tracker.deaf, self._tracker.count = False, None
         return True
 
-    def _note_disturbances(self) -> bool:
+    def _note_disturbances(self, count: int) -> bool:
         escapes, lapses = self._controller.look()
         if escapes != self._escapes:
-            self._tracker.escaped()
+            self._tracker.escaped(count)
             self._board.set(ESCAPES.name, escapes & 0xFFFF_FFFF)
         lapsed = lapses != self._lapses
         self._escapes, self._lapses = escapes, lapses

@@ -98,6 +98,8 @@ def parse(text: str, address: int) -> tuple[Instruction, ...]:
                 raise ValueError("it holds a control character")
             if code := line.partition("#")[0].strip():
                 program.append(_instruction(code))
+            if len(program) > MEMORY_SIZE:  # reading on would hold up the event loop
+                raise ValueError(f"the memory holds only {MEMORY_SIZE} bytes")
         except ValueError as error:
             raise ValueError(f"line {count}: {error}") from None
     if not program:

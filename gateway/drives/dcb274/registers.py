@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from gateway.drives.dcb274.commands import spell
+from gateway.drives.dcb274.commands import READ_FLAGS, spell
 from gateway.drives.dcb274.controller import Controller
 from gateway.drives.dcb274.parameters import FLAGS, JOG_UNIT, Tuning
 from gateway.errors import CommandFailed
@@ -10,7 +10,6 @@ from gateway.motion.parameters import Setting
 
 # `B` and `K` each set two parameters at once, so one that is left out is taken from these saved values.
 _SAVED = {"jog_slow_speed": 238, "jog_fast_speed": 239, "ramp_up": 240, "ramp_down": 241}
-_READ_FLAGS = spell("l", 128)
 
 
 class Registers:
@@ -47,8 +46,8 @@ class Registers:
         """All but the currents and the resolution, which act on the motor."""
         await self.ensure(tuning.commands())
         if FLAGS.keys() & tuning.values.keys() and "l" not in self._held:
-            wanted = tuning.flags(await self._controller.confirm(_READ_FLAGS))
+            wanted = tuning.flags(await self._controller.confirm(READ_FLAGS))
             await self._controller.send(text := spell("l", wanted))
-            if (held := await self._controller.confirm(_READ_FLAGS, wanted) & 0x3F) != wanted:
+            if (held := await self._controller.confirm(READ_FLAGS, wanted) & 0x3F) != wanted:
                 raise CommandFailed(f"the option flags read {held} after {wanted} was sent")
             self._held["l"] = text

@@ -78,9 +78,10 @@ class Tracker:
             return False
         return abs(wrap(count - self.count)) <= 1.2 * self.motion.speed * (now - self._read_at) + 2
 
-    def escaped(self) -> None:
+    def escaped(self, count: int) -> None:
+        """A new `count` tells of motion that no reading saw, unless it is the zero of a power cycle."""
         motion = self.motion
-        if motion or self._lost_in_motion:
+        if motion or self._lost_in_motion or (count and self.count not in (None, count)):
             self.valid = self.deaf = False
             if not (motion and motion.aborting):
                 self.fault = self.fault or _HALTED

@@ -84,6 +84,16 @@ async def test_a_backup_restores_to_a_replacement_with_the_fewest_writes(build, 
     status, out, _ = await run("dcb274", "restore", plant.link, "B", file, "--yes")
     assert (status, "6 bytes" in out, plant["B"].flash_writes) == (0, True, 6)
     assert [address for address in range(2048) if old[address] != new[address]] == [228, 247]
+    assert "power-up" not in out
+
+
+async def test_a_restore_warns_of_a_program_that_will_start_by_itself(build, tmp_path):
+    plant, file = await build(baud=FAST), tmp_path / "a.json"
+    memory = bytearray(plant["A"].memory.cells)
+    memory[1600:1605] = b"+\x01\x00\x00\x00"
+    file.write_text(Backup("A", 26, bytes(memory)).to_text())
+    status, out, _ = await run("dcb274", "restore", plant.link, "A", file, "--yes")
+    assert (status, "runs at each power-up" in out, plant["A"].shaft.travel) == (0, True, 0)
 
 
 async def test_a_backup_never_overwrites_a_file_and_a_damaged_one_is_never_restored(build, tmp_path):

@@ -324,3 +324,28 @@ async def test_the_trace_names_each_command_and_reply(build):
     assert ("sent", "AR1010", {"command": "index to position", "position": 1010}) in lines
     assert ("received", "1010", {"to": "read position", "position": 1010}) in lines
     assert ("received", "128", {"to": "read inputs", "LimitB": True}) in lines
+
+
+async def test_a_disable_that_is_not_confirmed_never_leaves_a_limp_motor_shown_as_enabled(build):
+    plant = await build(timeout_ms=300)
+    drive, axis = plant["A"], await plant.ready()
+    drive.line_end = ""
+    assert (await axis.outcome(axis.call("Disable"))).outcome is Outcome.ERROR
+    drive.line_end = "\n"
+    await axis.polls(2)
+    assert (drive.shaft.energised, axis["Status.Enabled"], axis["Diagnostics.Timeouts"]) == (False, False, 0)
+
+
+async def test_a_burst_of_commands_does_not_blind_the_guard_of_a_soft_limit(build):
+    names = "BCDEFGHI"
+    plant = await build("A" + names, baud=9600)
+    runner = await plant.ready("A", limits=(0, 1_000_000), poll_ms=1)
+    others = [await plant.start(name) for name in names]
+    await asyncio.gather(*(axis.online() for axis in others))
+    runner.call("MoveVelocity", 500)
+    await until(lambda: runner["Status.Velocity"] > 0)
+    plant.line.heard.clear()
+    await asyncio.gather(*(axis.do("Enable") for axis in others))
+    lines = plant.heard.split("\n")
+    burst = [at for at, line in enumerate(lines) if line[1:] in ("D1", "Y10 50")]
+    assert lines[burst[0] : burst[-1]].count("AZ") >= 2 * len(names)

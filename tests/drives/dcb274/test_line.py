@@ -262,3 +262,31 @@ async def test_a_move_goes_on_when_a_neighbour_is_removed(build):
         await neighbour.online()
         command = axis.call("MoveRelative", 800)
     assert (await axis.outcome(command)).outcome is Outcome.DONE
+
+
+@pytest.mark.parametrize(("query", "holds"), [("l128", Holds.COMMAND), ("]0", Holds.QUERIES)])
+async def test_a_query_that_begins_like_a_command_is_journalled_as_one(build, tmp_path, query, holds):
+    """`l12`, which a kill can leave of `l128`, would invert the inputs, and Go among them."""
+    plant = await build()
+    async with open_line(plant, folder=tmp_path) as line:
+        station = line.join("A", 5)
+        await ask(line, station)
+        (path,) = tmp_path.iterdir()
+        receive, noted = plant.line._receive, []
+        plant.line._receive = lambda char, now: (
+            noted.append(path.read_text().split()[1]),
+            receive(char, now),
+        )
+        await ask(line, station, query)
+    assert set(noted[1:-1]) == {holds.value}
+
+
+async def test_an_adapter_that_is_silent_for_a_moment_is_not_told_to_restart_its_controllers(build):
+    plant = await build(line="buffered", timeout_ms=300)
+    axis = await plant.ready()
+    resets = plant["A"].resets
+    plant.line.glitch = Glitch("to-host", "delay", seconds=2.5)
+    await until(lambda: plant.line.glitch is None)
+    await axis.polls(3)
+    await axis.online()
+    assert (plant["A"].resets, axis["Status.Position"]) == (resets, 1000)

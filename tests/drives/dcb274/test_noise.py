@@ -88,3 +88,53 @@ async def test_every_flipped_bit_and_lost_character_of_a_command_leaves_it_whole
                 await ask(line, station)
                 assert list(plant["A"].commands) in allowed, glitch
     assert (list(plant["Q"].commands), plant["A"].flash_writes) == ([], 0)
+
+
+def damage(plant, sent, heard):
+    """Turn the next `sent` on its way to the controllers into `heard`."""
+    feed = plant.line._wiring.feed
+
+    def once(char, at):
+        if char == sent:
+            plant.line._wiring.feed, char = feed, heard
+        return feed(char, at)
+
+    plant.line._wiring.feed = once
+
+
+async def test_a_command_that_a_false_line_feed_cuts_short_is_halted_and_reported(build):
+    plant = await build(timeout_ms=300)
+    axis = await plant.ready()
+    damage(plant, "9", "\n")
+    ended = await axis.outcome(axis.call("MoveAbsolute", -800_009))
+    assert (ended.outcome, "ESC" in ended.message) == (Outcome.ERROR, True)
+    assert (plant["A"].commands[-2], plant["A"].escapes, plant["A"].shaft.moving) == ("R-80000", 1, False)
+    assert not axis["Status.PositionValid"]
+
+
+async def test_a_zero_that_arrives_as_ctrl_p_is_a_power_cycle_for_every_axis(build):
+    plant = await build("AB", timeout_ms=300)
+    axes = await plant.ready("AB")
+    damage(plant, "0", "\x10")
+    for axis in axes:
+        await axis.sees("Status.StateText", "Disabled")
+        assert not axis["Status.PositionValid"]
+
+
+async def test_a_damaged_stop_still_stops_an_axis_behind_a_buffered_adapter(build):
+    plant = await build(line="buffered")
+    axis = await plant.ready()
+    command = axis.call("MoveVelocity", 500)
+    await until(lambda: plant["A"].shaft.moving)
+    damage(plant, "@", "A")
+    axis.call("Stop")
+    assert ((await axis.outcome(command)).outcome, plant["A"].shaft.hard_stops) == (Outcome.ABORTED, 0)
+
+
+async def test_a_poll_that_a_buffered_adapter_takes_for_a_move_is_halted_and_reported(build):
+    plant = await build(line="buffered")
+    axis = await plant.ready()
+    await axis.do("SetPosition", 1_000_000)
+    damage(plant, "Z", "R")
+    await until(lambda: "ESC" in axis["Status.FaultText"])
+    assert (plant["A"].escapes, plant["A"].shaft.moving, axis["Status.PositionValid"]) == (1, False, False)

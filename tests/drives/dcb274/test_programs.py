@@ -206,3 +206,8 @@ async def test_a_listing_is_refused_while_a_neighbour_moves(build):
     await neighbour.sees("Status.Moving", True)
     with pytest.raises(Refused, match="B on this line is moving"):
         axis.call("ReadProgram")
+
+
+def test_a_text_far_too_long_for_the_memory_is_refused_before_all_of_it_is_read():
+    with pytest.raises(ValueError, match="line 2049: the memory holds only 2048 bytes"):
+        programs.parse("@\n" * 49_000, 256)

@@ -1,14 +1,16 @@
 """A SIN-10 or SIN-11 adapter, which takes whole lines and does the echo handshake itself."""
 
+from time import monotonic
 from typing import NoReturn
 
 from gateway.drives.dcb274.line.dialogue import LEAST_PATIENCE, Dialogue, Patience, patience_of
-from gateway.drives.dcb274.line.exchange import ONCE, Exchange, Garbled, Station, Unanswered
+from gateway.drives.dcb274.line.exchange import ONCE, Exchange, Garbled, Kind, Station, Unanswered
 from gateway.drives.dcb274.line.journal import Holds
 from gateway.links.serial import SLICE, PortError
 
 _SCAN = 10.0  # seconds that the adapter may take to find its controllers
 _AWAKE = 1.0  # seconds within which an adapter that has scanned answers anything
+_STALL = 10.0  # seconds for which silence from an adapter that has answered is put down to the link
 _QUIET = 0.05
 
 
@@ -16,6 +18,7 @@ class BufferedLine(Dialogue):
     """Replies carry nothing to pair them by, so after a missing one the line is brought back in step."""
 
     _in_step = False
+    _answered_at = float("-inf")
 
     def begin(self) -> None:
         self._in_step = False
@@ -27,7 +30,7 @@ class BufferedLine(Dialogue):
             self._journal.note(Holds.QUERIES)
 
     def exchange(self, exchange: Exchange, patience: Patience) -> str:
-        station, once = exchange.station, exchange.kind in ONCE
+        station = exchange.station
         if not self._in_step or self._port.waiting():
             self._fall_in_step(exchange)
         self._need_same_epoch(exchange)
@@ -35,11 +38,15 @@ class BufferedLine(Dialogue):
             self._port.write(f"{station.name}{exchange.text}\r")
             line = self._read_line(patience_of(station))
         except PortError:
-            if once:
+            if exchange.harmful_in_part:
                 self._journal.note(Holds.COMMAND)
             raise
-        reply = line.strip()
+        if reply := line.strip():
+            self._answered_at = monotonic()
         if line.endswith("\n") and reply.startswith(station.name) and not set(reply) & set("#!$?"):
+            if exchange.kind is Kind.QUERY and reply == station.name:
+                self.escape()
+                raise Garbled(f"{exchange.text!r} was taken for a command, so the line was cleared with ESC")
             return reply[1:]
         return self._go_wrong(exchange, reply)
 
@@ -66,6 +73,8 @@ class BufferedLine(Dialogue):
         self._read_until_quiet(_QUIET)
         self._port.write(f"{exchange.station.name}X\r")
         if not self._read(_AWAKE):
+            if monotonic() - self._answered_at < _STALL:
+                raise self._unanswered(exchange.station)
             self._port.write("&")
             if not any(exchange.withdrawn or self._port.read() for _ in range(round(_SCAN / SLICE))):
                 raise self._unanswered(exchange.station)

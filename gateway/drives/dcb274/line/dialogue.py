@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 from gateway.drives.dcb274.line.exchange import ONCE, Exchange, Garbled, Station
 from gateway.drives.dcb274.line.journal import Holds, Journal
@@ -10,6 +10,7 @@ from gateway.links.serial import SLICE, Port
 
 ESC = "\x1b"
 LEAST_PATIENCE = 0.25  # seconds; a lost echo costs an ESC, so it is never declared sooner
+_LONGEST_BABBLE = 1000  # characters
 
 #: Given the seconds waited for a controller to answer to its name, says whether to wait on.
 Patience = Callable[[float], bool]
@@ -72,10 +73,14 @@ class Dialogue(ABC):
         return text
 
     def _read_until_quiet(self, seconds: float) -> str:
-        text = ""
-        while len(text) < 1000 and (char := self._read(seconds)):
-            text += char
-        return text
+        return "".join(self._listen(seconds))
+
+    def _listen(self, seconds: float, wanted: Callable[[], bool] = lambda: True) -> Iterator[str]:
+        """Characters until a pause of `seconds`, and only so many from a line that never pauses."""
+        for _ in range(_LONGEST_BABBLE):
+            if not (wanted() and (char := self._read(seconds))):
+                return
+            yield char
 
 
 def patience_of(station: Station) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 from itertools import count
 
+from gateway.drives.dcb274.commands import READ_FLAGS
 from gateway.errors import CommandFailed, LinkLost
 
 tickets = count()
@@ -52,6 +53,7 @@ class Station:
     # By the event loop.
     moving: bool = False
     watched: bool = False  # a command waits for its next readings
+    guarded: bool = False  # in endless motion, which only its readings keep inside the soft limits
     commanding: bool = False  # a command is being sent, or waits for the poll in progress
     ticket: int = 0  # the exchanges of one poll share it, and so keep their place in the queue
     # By the line's thread.
@@ -74,6 +76,11 @@ class Exchange:
     withdrawn: bool = False
     attempts: int = 0
     first_tried_at: float = 0.0
+
+    @property
+    def harmful_in_part(self) -> bool:
+        """Whether a line feed after only a part of it could do harm. `l12` sets flags; `l128` reads them."""
+        return self.kind in ONCE or self.kind is Kind.LISTING or self.text == READ_FLAGS
 
     @property
     def rank(self) -> Rank:

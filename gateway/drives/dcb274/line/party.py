@@ -23,6 +23,7 @@ from gateway.drives.dcb274.programs import ends_listing
 from gateway.links.serial import SLICE, Port, PortError
 
 _GRACE = 0.1  # seconds to wait for something that may well never come
+_LATE_ECHO = 3  # characters that a name which was given up on can bring: itself, CR and LF
 _LONGEST_LISTING = 2100  # lines
 _IN_REPLIES = frozenset(" +-.0123456789#\r\n\0")
 _AFTER = {Kind.GO: Holds.PROGRAM, Kind.STORE: Holds.STORING}
@@ -68,10 +69,7 @@ class PartyLine(Dialogue):
         self._realign()
 
     def _acknowledged(self) -> bool:
-        heard = ""
-        while "#" not in heard and len(heard) < 1000 and (char := self._read(LEAST_PATIENCE)):
-            heard += char
-        return "#" in heard
+        return "#" in self._listen(LEAST_PATIENCE)
 
     def interrupt(self) -> None:
         """Stop a running program. It is repeated until the controller answers again."""
@@ -81,8 +79,8 @@ class PartyLine(Dialogue):
 
     def exchange(self, exchange: Exchange, patience: Patience) -> str:
         station = exchange.station
-        while self._port.waiting():
-            self._overhear(self._port.read())
+        for char in self._listen(SLICE, self._port.waiting):
+            self._overhear(char)
         self._need_no_prompt()
         if self._journal.holds is Holds.COMMAND:
             self._send_escape()  # none has been acknowledged, so the line may still hold that command
@@ -102,7 +100,7 @@ class PartyLine(Dialogue):
             self._read_line(patience_of(station))
             self._settle_debts()
             raise Garbled(f"{exchange.text!r} was not sent, because {station.name} missed its name before")
-        if kind in ONCE or kind is Kind.LISTING:
+        if exchange.harmful_in_part:
             self._journal.note(Holds.COMMAND)
         try:
             self._spell(exchange)
@@ -138,7 +136,7 @@ class PartyLine(Dialogue):
             self._journal.note(Holds.QUERIES)
         # If an echo was owed, the one just heard may be that one, with ours still to come.
         wait = _GRACE if exchange.kind in ONCE else self.brief
-        while self._owed[station] and (char := self._read(wait)):
+        for char in self._listen(wait, lambda: self._owed[station] > 0):
             self._overhear(char)
         if exchange.kind is Kind.WATCH:
             self._owed.clear()
@@ -194,7 +192,9 @@ class PartyLine(Dialogue):
             started = monotonic()
             self._port.write(char)
             echo = self._read(patience)
-            while echo != char and self._owed[station] and echo in (station.name, "\r", "\n"):
+            for _ in range(_LATE_ECHO * self._owed[station]):
+                if echo == char or not self._owed[station] or echo not in (station.name, "\r", "\n"):
+                    break
                 self._overhear(echo)
                 echo = self._read(patience)
             if echo != char:

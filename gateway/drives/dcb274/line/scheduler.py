@@ -50,6 +50,7 @@ class Line:
         self._thread: threading.Thread | None = None
         self._closing = False
         self._streak = 0
+        self._guarded_last = False
         self._absent_due = 0.0
         self._reopen_at = 0.0
 
@@ -119,6 +120,9 @@ class Line:
         rank, _, index = ranked[0]
         if rank is Rank.MOVING and self._streak >= _IDLE_SHARE:
             rank, _, index = next((entry for entry in ranked if entry[0] is Rank.IDLE), ranked[0])
+        elif rank is Rank.COMMAND and not self._guarded_last:  # or a burst of commands would delay braking
+            rank, _, index = next((entry for entry in ranked if ready[entry[2]].station.guarded), ranked[0])
+        self._guarded_last = ready[index].station.guarded
         self._streak = 0 if rank is Rank.IDLE else self._streak + 1
         return ready[index]
 
