@@ -57,7 +57,7 @@ class AmciDriver(Driver):
         self.next_status = self.exchange.refresh
         self.monitor = Monitor(context, self.exchange, self.record)
         self.handshakes = Handshakes(self.exchange, self.monitor, self._heartbeat)
-        self.moves = Moves(self.handshakes, int(self._options["in_position_steps"]))
+        self.moves = Moves(self.handshakes, context.board, self._options)
         kind = ServoConfigurator if traits.servo else StepperConfigurator
         self.configurator: Configurator = kind(context, self.exchange)
         self.segments: Sequence[Segment] = ()
@@ -185,6 +185,9 @@ class AmciDriver(Driver):
         await self.handshakes.idle()
         if self._is_enabled():
             raise CommandFailed("the drive is enabled")
+        self.exchange.enable = (
+            False  # an Enable that was stopped may have left it, and leaving would be its edge
+        )
         configured, monitor.configured = monitor.configured, False
         try:
             yield
@@ -221,11 +224,17 @@ class AmciDriver(Driver):
         # would shift every position by as far as the shaft was turned, so that is undone.
         await self.handshakes.begin()
         reference, profile, shaft = record.reference, exchange.pair(2), exchange.pair(4)
-        if abs(profile - shaft) > 1:
-            record.reference = Reference.LOST
-            await record.try_save()
+
+        def note_shaft() -> None:
+            nonlocal shaft
+            shaft = exchange.pair(4)
+            if abs(profile - shaft) > 1:
+                record.reference = Reference.LOST
+
+        note_shaft()
+        await record.try_save()
         try:
-            await self.handshakes.enable()
+            await self.handshakes.enable(while_off=note_shaft)
         except (CommandFailed, DriveFault):
             record.reference = reference if abs(exchange.pair(4) - shaft) <= 1 else record.reference
             raise

@@ -84,19 +84,27 @@ class Handshakes:
             await self._reset()
         self.monitor.trip = ""
 
-    async def enable(self) -> None:
+    async def enable(self, while_off: Callable[[], None] = lambda: None) -> None:
+        """`while_off` is called for the last readings before the drive comes on."""
         exchange, monitor = self.exchange, self.monitor
+
+        def is_on() -> bool:
+            if not monitor.status.enabled:
+                while_off()
+            return monitor.status.enabled
+
         await self.begin()  # which also gives the servo the low level before its edge
         if not exchange.enable:
             await self.expect(lambda: not exchange.shows(status.ENABLED), "switch off first")
             while exchange.read_at - monitor.off_at < self._traits.off_time * 1.1:
                 await exchange.refresh()
             self.check()
+            while_off()
             exchange.enable = True
             await exchange.release()
         try:
             hint = "; check its supply and its emergency stop input" if self._traits.servo else ""
-            await self.expect(lambda: monitor.status.enabled, f"enable{hint}")
+            await self.expect(is_on, f"enable{hint}")
         except (CommandFailed, DriveFault):
             if not monitor.status.enabled:  # or it might come on later, unasked
                 exchange.enable = False

@@ -7,6 +7,7 @@ from gateway.drives.amci import servo_config, stepper_config, traits
 from gateway.drives.amci.checks import check, check_link
 from gateway.drives.amci.driver import SEGMENTS, AmciDriver
 from gateway.drives.amci.methods import methods_of
+from gateway.drives.amci.monitor import TORQUE
 from gateway.drives.amci.options import OPTIONS, SERVO_OPTIONS
 from gateway.drives.amci.parameters import with_defaults
 from gateway.drives.amci.ports import SCHEMES
@@ -28,7 +29,7 @@ _STATUS_TAGS = (
 def _model(kind: traits.Traits, description: str, home: tuple[str, ...] = ("switch",)) -> Model:
     if kind.servo:
         parameters = servo_config.PARAMETERS
-        tags = (common_tags.COMMANDED_POSITION, common_tags.STO_ACTIVE, *servo_config.TAGS)
+        tags = (common_tags.COMMANDED_POSITION, common_tags.STO_ACTIVE, TORQUE, *servo_config.TAGS)
     else:
         parameters = stepper_config.parameters_of(kind)
         tags = (SEGMENTS, *stepper_config.TABLES[kind.name].tags)

@@ -11,6 +11,7 @@ from gateway.drives.amci.tables import Words
 from gateway.drives.words import signed
 from gateway.errors import LinkLost
 from gateway.motion.driver import Context, DriveStatus
+from gateway.motion.tags import Tag, Type
 
 _FROZEN = 2.0  # seconds without a heartbeat
 _HALF_BEAT = 0.4  # polls further apart than this could miss a beat and its return
@@ -20,6 +21,11 @@ _FLAGS = DriveStatus._fields.index("enabled")
 _MULTI_WORD = Format.MULTI_WORD
 _NEAR_OVERFLOW = 32_000_000  # steps; past 32,767,999 a multi-word position is arbitrary
 _SOMEONE_ELSE = 1.0  # seconds after our last write, when an enable can no longer be its echo
+_TORQUE_CONSTANT = 124  # mNm/A
+
+TORQUE = Tag(
+    "Status.Torque", Type.DOUBLE, "The torque, as estimated from the motor's current.", "Nm", (-1.3, 1.3)
+)
 
 
 class Heartbeat:
@@ -62,6 +68,7 @@ class Monitor:
         self._traits = exchange.setup.traits
         self._read_only = context.settings.read_only
         self._absolute = bool(context.settings.options.get("absolute_position"))
+        self._torque_scale = _TORQUE_CONSTANT if context.settings.steps_per_unit > 0 else -_TORQUE_CONSTANT
         self.mismatch = ""
         self.held = False
         self.trip = ""  # a fault that the drive forgets by itself, kept until Reset
@@ -117,6 +124,7 @@ class Monitor:
         decode, scale = setup.format.decode, setup.steps_per_count
         motor = decode(words[2], words[3])
         if self._traits.servo:
+            self._context.board.set(TORQUE.name, signed(words[8]) * self._torque_scale / 100_000)
             encoder = decode(words[4], words[5])
             return encoder, 1000 * signed(words[9]), motor, encoder
         if setup.format is _MULTI_WORD and abs(motor) > _NEAR_OVERFLOW:

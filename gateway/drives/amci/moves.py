@@ -5,7 +5,8 @@ two polls. So a flag ends a move only together with the position that the move m
 flag was seen clear.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 from gateway.drives.amci import command_words as command
 from gateway.drives.amci import status_words as status
@@ -14,33 +15,53 @@ from gateway.drives.amci.handshakes import Handshakes
 from gateway.drives.words import Field
 from gateway.errors import CommandFailed, DriveFault
 from gateway.motion.driver import Homing, Profile
+from gateway.motion.parameters import Setting
+from gateway.motion.tags import Board
 
 _HOMING_PAUSE = 2.0  # seconds
 _STANDING = 1.0  # seconds without motion or a result, after which a move has been given up
 _SERVO_SETTLING = 2.0  # seconds that the encoder may take to catch up with the profile
+_NO_CAUSE = "the drive ended the move before its end, and gave no cause"
+_CUT_SHORT = f"{_NO_CAUSE}; if disarming does that to each armed move, set stay_armed = true"
+_RAN_AGAIN = "; its start input may have come again before we could disarm it"
 
 
 def jog_bit(direction: int) -> Field:
     return command.JOG_CW if direction > 0 else command.JOG_CCW
 
 
-class Moves:
-    """Amendments set the public attributes, and the running verb acts on them."""
+@dataclass(slots=True)
+class Wishes:
+    """What amendments have asked of one command. Its verb acts on them."""
 
-    def __init__(self, handshakes: Handshakes, in_position: int) -> None:
-        self._in_position = in_position
+    command_id: object = None
+    hold: bool = False
+    resume_with: Profile | None = None
+    near_home: bool = False
+
+
+class Moves:
+    def __init__(self, handshakes: Handshakes, board: Board, options: Mapping[str, Setting]) -> None:
+        self._board = board
+        self._in_position = int(options["in_position_steps"])
+        self.stay_armed = bool(options["stay_armed"])
         self.handshakes = handshakes
         self.exchange = handshakes.exchange
         self.monitor = handshakes.monitor
-        self.hold = False
-        self.resume_with: Profile | None = None
-        self.near_home = False
+        self._wishes = Wishes()
         self._jogging = False
+
+    @property
+    def wishes(self) -> Wishes:
+        """The running command's. It outlasts its verb by a poll, and a late wish must not reach the next."""
+        if (command_id := self._board.values["Command.Id"]) != self._wishes.command_id:
+            self._wishes = Wishes(command_id)
+        return self._wishes
 
     def forget(self) -> None:
         """Leave nothing for a later move to act on."""
-        self.hold = self.near_home = self._jogging = self.monitor.held = False
-        self.resume_with = None
+        self._wishes = Wishes()
+        self._jogging = self.monitor.held = False
 
     @property
     def position(self) -> int:
@@ -65,32 +86,41 @@ class Moves:
             await self.exchange.refresh()
             self.handshakes.check()
 
-    async def watch(self, done: Callable[[], bool], pause: float = 0, profile: Profile | None = None) -> None:
+    async def watch(
+        self,
+        done: Callable[[], bool],
+        pause: float = 0,
+        profile: Profile | None = None,
+        if_given_up: str = _NO_CAUSE,
+    ) -> None:
         """Follow a move that has started and may stand for `pause` seconds. A profile lets it be held."""
         exchange, moved_at, seen_at = self.exchange, self.exchange.read_at, self.position
         while not done():
             self.handshakes.check()
-            if profile and self.hold:
+            if profile and self.wishes.hold:
                 await self._hold(done, profile)
                 moved_at = exchange.read_at
                 continue
             if self.monitor.status.moving or self.position != seen_at:  # a leg can fit between two polls
                 moved_at, seen_at = exchange.read_at, self.position
             elif exchange.read_at - moved_at > pause + _STANDING:
-                raise DriveFault("the drive ended the move before its end, and gave no cause")
+                raise DriveFault(if_given_up)
             await exchange.refresh()
         if self.monitor.status.fault:
             raise DriveFault(self.monitor.status.fault)
         await exchange.finish()
         await self._let_servo_settle()
 
+    def _servo_lag(self) -> int:
+        """Signed steps from the shaft to the profile; 0 on a stepper."""
+        setup = self.exchange.setup
+        return setup.travelled(self.exchange.pair(4), self.position) if setup.traits.servo else 0
+
     async def _let_servo_settle(self) -> None:
         """The servo's flags are about its profile. The shaft may still be on its way, or jammed."""
         exchange = self.exchange
-        if not exchange.setup.traits.servo:
-            return
         began, before = exchange.read_at, 0
-        while (behind := abs(exchange.setup.travelled(exchange.pair(4), self.position))) > 1:
+        while (behind := abs(self._servo_lag())) > 1:
             late = exchange.read_at - began > _SERVO_SETTLING
             if behind <= self._in_position and (late or abs(behind - before) <= 1):
                 return
@@ -119,15 +149,15 @@ class Moves:
         await self.handshakes.idle()
         await self._stay_held()
         start = self.position
-        values = exchange.setup.move_words(0, self.resume_with or profile)
+        values = exchange.setup.move_words(0, self.wishes.resume_with or profile)
         await exchange.start(command.RESUME, values=values, override=True)
         await self.started(start, done=done)
         await exchange.release()
 
     async def _stay_held(self) -> None:
         """Returns only after a reading that no longer shows the axis as held."""
-        while self.hold or self.monitor.held:
-            self.monitor.held = self.hold
+        while self.wishes.hold or self.monitor.held:
+            self.monitor.held = self.wishes.hold
             await self.exchange.refresh()
             self.handshakes.check()
 
@@ -136,9 +166,12 @@ class Moves:
         try:
             await self.handshakes.begin()
             await self._stay_held()
-            start, profile = self.position, self.resume_with or profile
+            start, profile = self.position, self.wishes.resume_with or profile
+            if abs(lag := self._servo_lag()) > self._in_position:
+                by -= lag  # the drive counts from its profile, and the caller from the shaft
             target = start + by if to is None else to
             if target == start:  # a drive could only answer with the flag that it already shows
+                await self._let_servo_settle()
                 return
             bit, value = (command.RELATIVE, by) if to is None else (command.ABSOLUTE, to)
             await exchange.start(bit, values=exchange.setup.move_words(value, profile), override=True)
@@ -156,10 +189,23 @@ class Moves:
         override: bool = True,
         pause: float = 0,
         profile: Profile | None = None,
-        distance: int | None = None,
+        stops: Sequence[int] = (),
     ) -> None:
-        """A move that `Move_Complete` ends, which is cleared first. An indexed one runs once."""
+        """A move that `Move_Complete` ends, which is cleared first. An indexed one runs once.
+
+        `stops` are the places where it turns or ends, counted from its start, if they are known.
+        """
         exchange, armed = self.exchange, command.INDEXED in bits
+        astray = CommandFailed(f"the move did not end where it should{_RAN_AGAIN if armed else ''}")
+        disarms_early = armed and not self._keeps_block(bits)
+
+        def done() -> bool:
+            if stops and not min(0, *stops) <= exchange.setup.travelled(start, self.position) <= max(
+                0, *stops
+            ):
+                raise astray
+            return self.complete()
+
         try:
             if Motion.NEEDS_OWNER in motion_of(exchange.compose(*bits)):
                 await exchange.claim()
@@ -167,17 +213,25 @@ class Moves:
             start = self.position
             await exchange.start(*bits, values=values, override=override)
             await self.started(start, armed=armed, done=self.complete)
-            if armed and command.REGISTRATION not in bits:  # for which a cleared bit is the mark
+            if disarms_early:
                 await exchange.release()
-            await self.watch(self.complete, pause, profile)
+            await self.watch(done, pause, profile, _CUT_SHORT if disarms_early else _NO_CAUSE)
         finally:
             self.forget()
         if armed:
             await exchange.settled()
-        astray = distance is not None and exchange.setup.travelled(start + distance, self.position)
-        if astray or self.monitor.status.moving:
-            cause = "; its start input may have come again before we could disarm it" if armed else ""
-            raise CommandFailed(f"the move did not end where it should{cause}")
+        if self.monitor.status.moving or (
+            stops and exchange.setup.travelled(start + stops[-1], self.position)
+        ):
+            raise astray
+
+    def _keeps_block(self, bits: Sequence[Field]) -> bool:
+        """The manuals want an indexed move's block kept to its end, when the next edge would run it again.
+
+        That is harmless for a move to a position. A registration move takes a cleared bit for its mark.
+        """
+        to_position = command.ABSOLUTE in bits and command.ENCODER_MOVE not in bits
+        return self.stay_armed or to_position or command.REGISTRATION in bits
 
     async def jog(self, direction: int, profile: Profile) -> None:
         exchange = self.exchange
@@ -219,7 +273,7 @@ class Moves:
             await exchange.start(bit, values=values, override=True)
             await self.started(start, done=underway)
             if exchange.setup.parameters.get("home_proximity"):
-                await self.watch_until(lambda: self.near_home or at_home())
+                await self.watch_until(lambda: self.wishes.near_home or at_home())
                 await exchange.start(bit, command.PROXIMITY, values=values, override=True)
             await self.watch(at_home, _HOMING_PAUSE)
         finally:

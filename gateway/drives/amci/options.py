@@ -11,6 +11,12 @@ OPTIONS = (
         (10, 1000),
         default=60,
     ),
+    Parameter(
+        "stay_armed",
+        bool,
+        "Disarm an armed move at its end and not at its start, for a drive that would cut it short.",
+        default=False,
+    ),
     Parameter("unit_id", int, "The Modbus unit id.", range=(0, 255), default=0),
     Parameter(
         "device_type", int, "The CIP device type that the drive must report.", "", (0, 65535), default=12

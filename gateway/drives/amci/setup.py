@@ -1,5 +1,6 @@
 """What is known of a drive's configuration, and what follows from it for commands and readings."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from gateway.drives.amci.formats import Format
@@ -19,6 +20,17 @@ def ramp_word(ramp: float) -> int:
 def jerk_word(profile: Profile) -> int:
     """The drive's jerk parameter, which is the jerk in percent of the acceleration each second."""
     return round(100 * profile.jerk / (1000 * ramp_word(profile.acceleration)))
+
+
+def ramp_length(start: float, end: float, profile: Profile) -> float:
+    """Steps in which the drive goes from one speed to another, on a straight line or an S-curve."""
+    seconds = abs(end - start) / (
+        1000 * ramp_word(profile.acceleration if end > start else profile.deceleration)
+    )
+    if jerk := jerk_word(profile):
+        bend = 100 / jerk
+        seconds = seconds + bend if seconds > bend else 2 * math.sqrt(seconds * bend)
+    return seconds * (start + end) / 2
 
 
 class Setup:

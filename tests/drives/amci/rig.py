@@ -15,6 +15,13 @@ SD, SMD, SERVO = "SD4840E2", "SMD34E2", "SV160E2"
 STEPPERS, ALL = (SD, SMD), (SD, SMD, SERVO)
 ENCODER = {"encoder_counts_per_turn": 4096}
 QUICK = {"poll_ms": 10, "idle_poll_ms": 20, "settle_ms": 30}
+UNKIND = {
+    "hold_in_jog_is_error": True,
+    "hold_when_idle_is_error": True,
+    "command_error_blocks_moves": True,
+    "bit_13_is_acknowledge": True,
+    "lag": 4,
+}
 
 
 def inputs(*functions):
@@ -65,6 +72,18 @@ class Rig(BenchAxis):
     async def sampled(self, word, mask):
         """Wait until the drive has sampled a block with these bits."""
         await until(lambda: self.drive.block[word] & mask == mask)
+
+    def just_after(self, verb, method):
+        """Call a method between the end of a driver's verb and the outcome of its command."""
+        driver = self.axis._driver
+        run = getattr(driver, verb)
+
+        async def late(*arguments):
+            setattr(driver, verb, run)
+            await run(*arguments)
+            self.call(method)
+
+        setattr(driver, verb, late)
 
     def power_cycle(self):
         self.drive.power(False)

@@ -6,6 +6,7 @@ import pytest
 
 from gateway.errors import UserError
 from gateway.motion.tags import Bad
+from gateway.sim.wire import Mishap
 from tests.drives.amci.rig import ALL, ENCODER, SD, SERVO, SMD, STEPPERS, inputs
 from tests.support.bench import FakeMemory
 from tests.support.waiting import until
@@ -243,3 +244,30 @@ async def test_the_trace_decodes_each_exchange_beside_its_words(plant):
     assert ("sent", "0002 8000 FFFF FE70 0000 1F40 0050 0050 0000 0000", meaning) in lines
     assert lines[0][:2] == ("received", lines[0][1]) and lines[0][1].startswith("6408")
     assert lines[0][2]["ConfigurationError"] is True
+
+
+@pytest.mark.parametrize(
+    ("model", "reading"), [(SMD, "stepper_stops_on_lost_io"), (SERVO, "servo_disables_on_lost_io")]
+)
+async def test_a_drive_that_gives_up_on_a_lost_class_1_connection_is_not_restarted(plant, model, reading):
+    rig = await plant.ready(model, "enip-io", readings={reading: True}, timeout_ms=500)
+    command = rig.call("MoveRelative", 250)
+    await until(lambda: rig.shaft.moving)
+    rig.drive.wire.silent = True
+    assert "unknown" in await rig.ends(command, "Error")
+    await until(lambda: not rig.shaft.moving)
+    rig.drive.wire.silent = False
+    await rig.online()
+    await rig.stays_still()
+    assert (rig.shaft.starts, rig.mm < 250) == (1, True)
+    assert [rig.shaft.energised, *rig.shows("Enabled")] == [model == SMD] * 2
+
+
+@pytest.mark.parametrize("kind", ["lose", "delay", "close", "corrupt"])
+async def test_an_explicit_session_is_back_within_two_seconds_of_a_mishap(plant, kind):
+    rig = await plant.ready(SERVO, "enip", timeout_ms=500)
+    rig.drive.wire.mishaps.append(Mishap(kind, seconds=0.8))
+    await until(lambda: rig["Diagnostics.LastError"])
+    await rig.sees("Diagnostics.Reconnects", 1, timeout=2)
+    await rig.do("MoveRelative", 1)
+    assert (rig.mm, rig.shaft.starts, rig.shaft.drops) == (rig.near(1), 1, 0)

@@ -43,6 +43,7 @@ def test_a_drives_page_places_each_of_its_methods_and_parameters_in_the_manual(m
     keys = [p.key if not p.path else p.path[2] for p in models()[model].parameters]
     assert [name for name in (*METHODS[model], *keys) if f"`{name}`" not in page] == []
     assert not re.search(r"\|\s*\|", page.replace("|\n|", "|x|").replace("\n| |", "")), "a cell is empty"
+    assert "PROFINET is out of scope" in page
 
 
 @pytest.mark.parametrize(

@@ -2,16 +2,8 @@
 
 import pytest
 
-from tests.drives.amci.rig import ALL, ENCODER, SD, SERVO, SMD, STEPPERS, inputs
+from tests.drives.amci.rig import ALL, ENCODER, SD, SERVO, SMD, STEPPERS, UNKIND, inputs
 from tests.support.waiting import until
-
-UNKIND = {
-    "hold_in_jog_is_error": True,
-    "hold_when_idle_is_error": True,
-    "command_error_blocks_moves": True,
-    "bit_13_is_acknowledge": True,
-    "lag": 4,
-}
 
 
 @pytest.mark.parametrize("model", ALL)
@@ -161,3 +153,16 @@ async def test_homing_to_the_index_ends_on_the_encoders_marker(plant):
     await rig.do("Home")
     assert rig.shaft.position == pytest.approx(rig.drive.feedback.marker_at, abs=2)
     assert rig.shows("Position", "PositionValid") == [0, True]
+
+
+async def test_a_proximity_signal_at_the_end_of_homing_does_not_count_for_the_next(plant):
+    rig = await plant.ready(SD, drive={"home_proximity": True})
+    rig.shaft.home_between = (-200, -20)
+    rig.just_after("home", "SignalHomeProximity")
+    command = rig.call("Home")
+    rig.call("SignalHomeProximity")
+    await rig.ends(command, "Done")
+    rig.shaft.home_between = (-300, -250)
+    command = rig.call("Home")
+    await until(lambda: command in rig.finished or rig.shaft.position < -400)
+    assert command not in rig.finished

@@ -62,6 +62,7 @@ async def test_it_never_jumps_when_enabled_after_it_was_turned_by_hand(plant, tu
     rig = await plant.ready(SERVO, readings={"enable_presets_encoder": presets_encoder})
     await rig.do("Disable")
     rig.shaft.push(turned * rig.scale)
+    await rig.sees("Status.Position", turned)
     await rig.do("Enable")
     assert (rig.shaft.travel, rig.shows("Position", "PositionValid")) == (0, [turned, True])
     await rig.do("MoveAbsolute", 2)
@@ -89,6 +90,45 @@ async def test_a_jammed_shaft_is_not_done_though_the_profile_is(plant):
     rig = await plant.ready(SERVO, drive={"position_error_limit": 10_000})
     rig.drive.stall()
     assert "1600 steps from its target" in await rig.ends(rig.call("MoveRelative", 1), "Error")
+    await rig.do("Reset")
+    assert "1600 steps from its target" in await rig.ends(rig.call("MoveAbsolute", 1), "Error")
+
+
+async def test_a_relative_move_counts_from_a_jammed_shaft_and_not_from_its_profile(plant):
+    rig = await plant.ready(SERVO, drive={"position_error_limit": 10_000}, limits=[-1, 3])
+    rig.drive.stall()
+    await rig.ends(rig.call("MoveRelative", 2), "Error")
+    await rig.do("Reset")
+    command = rig.call("MoveRelative", 3, 1)
+    await until(lambda: rig.drive.move)
+    rig.drive.stall(False)
+    await rig.ends(command, "Done")
+    assert rig.mm == rig.near(3)
+
+
+async def test_a_shaft_that_turns_while_enable_runs_keeps_its_position(plant):
+    rig = await plant.ready(SERVO, readings={"enable_presets_encoder": True})
+    await rig.do("Disable")
+    rig.shaft.push(rig.scale)
+    await rig.sees("Status.Position", 1)
+    put = rig.memory.put
+
+    async def turn_during_the_save(key, value):
+        rig.memory.put = put
+        rig.shaft.push(rig.scale)
+        await rig.sees("Status.Position", 2)
+
+    rig.memory.put = turn_during_the_save
+    await rig.do("Enable")
+    assert (rig.mm, rig.shows("Position", "PositionValid")) == (2, [2, True])
+
+
+@pytest.mark.parametrize("scale", [1600, -1600])
+async def test_the_torque_shows_in_newton_metres_and_in_the_direction_of_the_axis(plant, scale):
+    rig = await plant.ready(SERVO, steps_per_unit=scale)
+    rig.drive.load = 0.31
+    rig.call("MoveVelocity", 5)
+    await rig.sees("Status.Torque", pytest.approx(0.31, abs=0.001))
 
 
 async def test_a_relative_move_rolls_over(plant):

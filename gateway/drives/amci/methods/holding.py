@@ -14,17 +14,17 @@ def _hold(call: Call) -> Plan:
         raise Refused(Reason.INVALID_STATE, "no absolute or relative move is running; Stop ends other motion")
 
     def apply() -> None:
-        call.driver.moves.hold = True
+        call.driver.moves.wishes.hold = True
 
     return Amendment(apply)
 
 
 def _resume(call: Call) -> Plan:
-    running, moves = call.running, call.driver.moves
-    if not (running and running.profile and call.status.held and moves.hold):
-        cause = "the move is still braking" if running and moves.hold else "no move is held"
+    running, wishes = call.running, call.driver.moves.wishes
+    if not (running and running.profile and call.status.held and wishes.hold):
+        cause = "the move is still braking" if running and wishes.hold else "no move is held"
         raise Refused(Reason.INVALID_STATE, cause)
-    old, scale = moves.resume_with or running.profile, abs(call.settings.steps_per_unit)
+    old, scale = wishes.resume_with or running.profile, abs(call.settings.steps_per_unit)
     profile = call.profile(
         call.number("Velocity") or min(old.velocity / scale, call.settings.max_velocity or float("inf")),
         call.number("Acceleration") or old.acceleration / scale,
@@ -33,7 +33,7 @@ def _resume(call: Call) -> Plan:
     call.driver.vet(call.method, 0, profile)
 
     def apply() -> None:
-        moves.hold, moves.resume_with = False, profile
+        wishes.hold, wishes.resume_with = False, profile
         if running.course:
             running.course.profile = profile
 

@@ -1,5 +1,6 @@
 """Assembled moves: a list of relative moves that the drive stores, and runs blended or with pauses."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate
@@ -8,6 +9,7 @@ from gateway.drives.amci import command_words as command
 from gateway.drives.amci import status_words as status
 from gateway.drives.amci.driver import AmciDriver, Segment
 from gateway.drives.amci.methods.needs import NOT_RESUMABLE, ON_INPUT, Call, flag, start_bits
+from gateway.drives.amci.setup import ramp_length
 from gateway.drives.amci.tables import ZEROS
 from gateway.drives.words import Field
 from gateway.errors import Reason, Refused
@@ -55,12 +57,8 @@ def _segments(call: Call) -> list[Segment]:
 def _load(call: Call) -> Plan:
     call.need_healthy()
     call.need_idle()
-    try:
-        segments = _segments(call)
-    except Refused:
-        call.driver.note_segments(())  # or the next run would be of a list that the caller meant to replace
-        raise
-    return Action(partial(program, call.driver, segments), timeout=120)
+    call.driver.note_segments(())  # or a refusal or a stop would leave a list that was to be replaced
+    return Action(partial(program, call.driver, _segments(call)), timeout=120)
 
 
 async def program(driver: AmciDriver, segments: Sequence[Segment], *saving: Field) -> None:
@@ -103,7 +101,7 @@ def _run(call: Call, distances: Sequence[int], bits: Sequence[Field], dwell_ms: 
         (command.RUN_ASSEMBLED, *bits, *indexed),
         (*ZEROS[3:], dwell_ms),
         pause=pause,
-        distance=sum(distances),
+        stops=list(accumulate(distances)),
     )
     seconds = sum(move_timeout(*segment) + pause for segment in driver.segments)
     # The one profile that takes the longest to stop.
@@ -126,10 +124,29 @@ def _loaded(call: Call) -> list[int]:
     return [distance for distance, _ in call.driver.segments]
 
 
+def _need_room_for_ramps(call: Call, direction: int) -> None:
+    """In a segment that is too short the drive jumps to the next speed, which costs a stepper steps."""
+    settings, segments, rest = call.settings, call.driver.segments, call.driver.starting_speed
+    speed, end = rest, call.status.position
+    for number, (distance, profile) in enumerate(segments, 1):
+        last, braking = number == len(segments), ramp_length(profile.velocity, rest, profile)
+        needed = math.ceil(ramp_length(speed, profile.velocity, profile) + last * braking)
+        if abs(distance) < needed:
+            length = settings.show(abs(settings.to_units(needed)))
+            raise Refused(Reason.OUT_OF_RANGE, f"in a blend, segment {number} needs {length} for its ramps")
+        speed, end = profile.velocity, end + direction * abs(distance)
+        try:  # a Stop brakes at the rate of the segment that it falls in
+            call.need_inside_limits(end if last else end + direction * int(braking))
+        except Refused as refusal:
+            raise Refused(refusal.reason, f"{refusal}, which a Stop in segment {number} could pass") from None
+
+
 def _blend(call: Call) -> Plan:
     direction = call.direction(-1 if call.flag("Reverse") else 1)
     distances = [direction * abs(distance) for distance in _loaded(call)]
-    return _run(call, distances, [command.REVERSE_BLEND] if direction < 0 else [])
+    action = _run(call, distances, [command.REVERSE_BLEND] if direction < 0 else [])
+    _need_room_for_ramps(call, direction)
+    return action
 
 
 def _dwell(call: Call) -> Plan:

@@ -126,7 +126,7 @@ class _RawWrites:
                 if monitor.status.moving or Motion.NEEDS_OWNER in motion_of(exchange.block):
                     active_at = exchange.read_at
                 elif exchange.read_at - active_at >= _LONGEST_PAUSE * (Motion.PAUSES in exchange.motion):
-                    exchange.motion &= ~Motion.NEEDS_OWNER
+                    exchange.motion &= ~(Motion.NEEDS_OWNER | Motion.ON_LEVEL)
                     return
                 await exchange.refresh()
         finally:
@@ -145,14 +145,19 @@ class _RawWrites:
             driver.note_segments(())
         await exchange.settled()
         had_error = exchange.shows(status.COMMAND_ERROR)
-        exchange.enable = bool(command.ENABLE.read(block)) and not configures
+        if not configures:
+            exchange.enable = bool(command.ENABLE.read(block))
+        elif not driver.traits.servo:  # which rejects the block while it is enabled, and keeps holding
+            exchange.enable = False
         exchange.output = (
             driver.traits.has(command.OUTPUT) and bool(command.OUTPUT.read(block)) and not configures
         )
         self.waiting = None
         await exchange.write(block)
         await exchange.settled()
-        if exchange.shows(status.COMMAND_ERROR) and not had_error and not configures:
+        if exchange.shows(status.COMMAND_ERROR) and not (
+            had_error or exchange.shows(status.CONFIGURATION_MODE)
+        ):
             raise CommandFailed("the drive rejected the block")
 
 

@@ -128,13 +128,27 @@ def _follow_course(call: Call) -> Course:
     return Course(call.direction(velocity), replace(profile, velocity=max(abs(velocity) * scale, 1), jerk=0))
 
 
+def _closing_speed(call: Call, course: Course) -> float:
+    """The speed at which we allow for a gap to be closed."""
+    settings = call.settings
+    speed = (settings.max_velocity or settings.velocity) * abs(settings.steps_per_unit)
+    return max(speed, course.profile.velocity)
+
+
+def _need_room_to_brake(call: Call, old: Course, new: Course) -> None:
+    """The axis may be closing a gap either way, and a stop would take the new deceleration."""
+    if new.profile.deceleration < old.profile.deceleration:
+        room = room_needed(call.driver, new, _closing_speed(call, old), call.reaction_time)
+        try:
+            call.need_inside_limits(call.status.position - room, call.status.position + room)
+        except Refused as refusal:
+            raise Refused(refusal.reason, f"{refusal}: too near for a gentler deceleration") from None
+
+
 def _need_within_reach(call: Call, gap: float, course: Course) -> None:
     """The drive closes any gap as fast as it can, whatever the velocity."""
     settings = call.settings
-    speed = max(
-        (settings.max_velocity or settings.velocity) * abs(settings.steps_per_unit), course.profile.velocity
-    )
-    reach = speed * (settings.jog_timeout_ms / 1000 + call.reaction_time)
+    reach = _closing_speed(call, course) * (settings.jog_timeout_ms / 1000 + call.reaction_time)
     if abs(gap) > reach:
         far, most = (settings.show(abs(settings.to_units(steps))) for steps in (gap, reach))
         raise Refused(Reason.OUT_OF_RANGE, f"the setpoint is {far} from the axis, and may be at most {most}")
@@ -152,7 +166,8 @@ def _setpoint(call: Call) -> _Following:
         low, high = call.limits.position if driver.traits.servo else driver.setup.format.range
         call.need_in_range(steps, (round(low * min(scale, 1)), round(high * min(scale, 1))))
         braking = driver.braking_distance(course.profile.velocity, course.profile)
-        call.need_inside_limits(steps, steps + course.direction * int(braking))
+        end = call.status.position + round(gap * scale) if on_encoder else steps  # the two counts may differ
+        call.need_inside_limits(end, end + course.direction * int(braking))
     _need_within_reach(call, gap * scale, course)
     call.need_clear(sign(gap))
     if driver.traits.servo:
@@ -177,6 +192,7 @@ def _follow(call: Call) -> Plan:
         new = _setpoint(call)
         if (new.unwind, new.on_encoder) != (running.unwind, running.on_encoder):
             raise Refused(Reason.INVALID_STATE, "Unwind and OnEncoder cannot change while the axis follows")
+        _need_room_to_brake(call, running.course, new.course)
         return Amendment(partial(running.steer, new), dead_man=dead_man)
     call.need_ready()
     call.need_valid_position()

@@ -102,7 +102,7 @@ def _arm(call: Call) -> Plan:
     else:
         bit, value, distance = command.RELATIVE, steps, steps
     values = driver.setup.move_words(value, profile)
-    run = partial(driver.moves.run_to_completion, (bit, command.INDEXED), values, distance=distance)
+    run = partial(driver.moves.run_to_completion, (bit, command.INDEXED), values, stops=[distance])
     return Action(run, State.DiscreteMotion, target, None, profile, handle=NOT_RESUMABLE)
 
 
@@ -111,9 +111,9 @@ def _last_safe_start(call: Call, distance: int, profile: Profile) -> int | None:
     limits = call.settings.step_limits()
     if not limits or not call.status.position_valid:
         return None
-    room = abs(limits[distance > 0] - call.status.position)
+    room = sign(distance) * (limits[distance > 0] - call.driver.moves.position)
     unseen = int(call.reaction_time * profile.velocity / abs(distance))  # runs that fit before we disarm
-    runs = room // abs(distance) - unseen
+    runs = room // abs(distance) - unseen - call.driver.moves.stay_armed
     if runs < 1:
         span = call.settings.show_range(limits)
         raise Refused(Reason.OUT_OF_RANGE, f"the soft limits are {span}: too near to repeat so short a move")
@@ -128,9 +128,11 @@ async def _repeat(driver: AmciDriver, distance: int, profile: Profile, last_star
     values = driver.setup.move_words(distance, profile)
     await exchange.start(command.RELATIVE, command.INDEXED, values=values, override=True)
     await moves.watch_until(lambda: last_start is not None and abs(moves.position - start) > last_start)
+    if moves.stay_armed and last_start is not None:
+        await moves.watch_until(lambda: abs(moves.position - start) >= last_start + abs(distance))
     await exchange.release()
     await exchange.settled()
-    await moves.watch(moves.complete)
+    await moves.watch(lambda: not driver.monitor.status.moving)
     raise Halted("disarmed, since a further run could pass the soft limits")
 
 
@@ -141,7 +143,7 @@ def _signal_proximity(call: Call) -> Plan:
         raise Refused(Reason.INVALID_STATE, "the axis is not homing")
 
     def apply() -> None:
-        call.driver.moves.near_home = True
+        call.driver.moves.wishes.near_home = True
 
     return Amendment(apply)
 

@@ -56,3 +56,12 @@ async def test_a_held_move_cannot_be_resumed_after_a_lost_link_and_a_jog_cannot_
     await rig.stays_still()
     rig.call("MoveVelocity", 5)
     assert "Stop" in rig.refuses("BadInvalidState", "Hold")
+
+
+async def test_a_hold_in_the_last_poll_of_a_move_does_not_hold_the_next(plant):
+    rig = await plant.ready(SD)
+    rig.just_after("move_by", "Hold")
+    await rig.do("MoveRelative", 1)
+    command = rig.call("MoveRelative", 1)
+    await until(lambda: command in rig.finished or rig["Status.Held"])
+    assert (rig.mm, rig["Status.Held"]) == (rig.near(2), False)

@@ -23,7 +23,7 @@ async def test_segments_run_blended_in_either_direction_and_with_pauses(plant):
 async def test_sixteen_segments_load_and_a_current_override_stays_out_of_them(plant):
     rig = await plant.ready(SD)
     await rig.do("SetCurrent", 1.5)
-    await rig.do("LoadSegments", [0.1] * 16)
+    await rig.do("LoadSegments", [0.1] * 16, [2] * 16)
     await rig.do("RunBlend")
     assert (rig.mm, rig.drive.current, rig.shaft.drops) == (rig.near(1.6), 15, 0)
 
@@ -89,3 +89,37 @@ async def test_a_blend_can_wait_for_the_start_input_and_a_power_cycle_forgets_it
     rig.power_cycle()
     await rig.reconnected()
     assert rig["Status.Segments"] == 0
+
+
+async def test_a_list_that_is_stopped_before_its_first_block_leaves_the_old_one_unrunnable(plant):
+    rig = await plant.ready(SD)
+    await rig.do("LoadSegments", [1, 1])
+    command = rig.call("LoadSegments", [2, 2])
+    rig.call("Stop")
+    await rig.ends(command, "Aborted")
+    assert "LoadSegments" in rig.refuses("BadInvalidState", "RunBlend")
+
+
+@pytest.mark.parametrize(
+    ("distances", "jerk", "said"),
+    [
+        ([0.9, 5], 0, "segment 1 needs 1 mm"),  # 20 mm/s at 200 mm/s² take 1 mm
+        ([5, 0.9], 0, "segment 2 needs 1 mm"),
+        ([1.5, 5], 2000, "segment 1 needs 2.0125 mm"),  # and 0.1 s longer on an S-curve
+    ],
+)
+async def test_a_blend_in_which_the_speed_would_jump_is_refused(plant, distances, jerk, said):
+    rig = await plant.ready(SD, jerk=jerk)
+    await rig.do("LoadSegments", distances)
+    assert said in rig.refuses("BadOutOfRange", "RunBlend")
+    await rig.do("RunDwell")
+    assert (rig.mm, rig.shaft.hard_stops) == (rig.near(sum(distances)), 0)
+
+
+async def test_a_blend_leaves_room_for_a_stop_in_any_of_its_segments(plant):
+    rig = await plant.ready(SD, limits=[-1, 10])
+    await rig.do("LoadSegments", [5, 5], [], [], [20, 200])  # a Stop in the first would take 10 mm
+    assert "Stop in segment 1" in rig.refuses("BadOutOfRange", "RunBlend")
+    await rig.do("LoadSegments", [5, 5], [], [], [50, 200])
+    await rig.do("RunBlend")
+    assert rig.mm == rig.near(10)

@@ -89,3 +89,13 @@ async def test_a_raw_configuration_is_a_mismatch_until_apply_config(plant):
     assert "ApplyConfig" in rig.refuses("BadInvalidState", "Enable")
     await rig.do("ApplyConfig")
     assert (rig.drive.config.motor_current, rig["Status.ConfigMismatch"]) == (20, False)
+
+
+async def test_a_raw_configuration_that_an_enabled_servo_rejects_does_not_make_stop_drop_the_load(plant):
+    rig = await plant.ready(SERVO, raw_access=True)
+    command = await rig.outcome(rig.call("WriteCommandWords", [0x8203, *[0] * 9]))
+    rig.drive.violations.remove("configuration mode was asked for with the driver enabled")
+    rig.call("Stop")
+    await until(lambda: rig.drive.block[0] == 0)
+    await rig.stays_still()
+    assert (rig.shaft.energised, command.message) == (True, "the drive rejected the block")

@@ -79,3 +79,16 @@ async def test_a_stepper_can_close_the_loop_on_its_encoder(plant):
     rig = await plant.ready(SD, drive=ENCODER)
     await lead(rig, lambda: rig.mm == pytest.approx(1, abs=0.01), 1, 0, 0, 0, 0, 0, 8, True)
     assert rig.drive.block == (0x0080, 0xC000, 819, 0, 0, 0, 80, 80, 10, 8)
+
+
+async def test_a_setpoint_cannot_bring_a_deceleration_that_is_too_gentle_for_the_soft_limits(plant):
+    rig = await plant.ready(SD, limits=[-100, 100], max_velocity=40)
+    rig.call("Follow", 20, 0)
+    assert "deceleration" in rig.refuses("BadOutOfRange", "Follow", 20, 0, 0, 2.5)  # 40 mm/s take 320 mm
+    rig.call("Follow", 20, 0, 0, 100)
+
+
+async def test_a_setpoint_on_the_encoder_is_checked_where_it_takes_the_axis(plant):
+    rig = await plant.ready(SD, drive=ENCODER, limits=[-5, 5])
+    await rig.do("SetPosition", 4)
+    assert "soft limits" in rig.refuses("BadOutOfRange", "Follow", 2, 0, 0, 0, 0, 0, 0, True)

@@ -5,6 +5,7 @@ from tests.support.waiting import until
 
 WIRING = inputs("stop-jog", "start-move", "home")
 MARK, START, INDEXED = 1, 2, 0x0100
+NEEDS_BLOCK = {"indexed_move_needs_its_block": True}
 
 
 @pytest.mark.parametrize(("model", "drive"), [(SD, ENCODER), (SERVO, {})])
@@ -93,3 +94,68 @@ async def test_a_stepper_with_no_encoder_refuses_what_needs_one(plant):
         ("Follow", 0, 0, 0, 0, 0, 0, 0, True),
     ):
         assert "no encoder" in rig.refuses("BadInvalidState", *call)
+
+
+async def fire(rig, *call):
+    command = rig.call(*call)
+    await rig.sampled(1, INDEXED)
+    rig.drive.pulse_input(START)
+    return command
+
+
+@pytest.mark.parametrize("model", [SMD, SERVO])
+async def test_an_armed_move_to_a_known_place_keeps_its_block_and_still_runs_once(plant, model):
+    rig = await plant.ready(model, drive=WIRING, readings=NEEDS_BLOCK)
+    command = await fire(rig, "ArmMove", 5, 10)
+    await until(lambda: rig.drive.pulse_input(START) or rig.mm == 5)
+    rig.drive.pulse_input(START)
+    await rig.ends(command, "Done")
+    await rig.stays_still()
+    assert (rig.mm, rig.shaft.starts) == (rig.near(5), 1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [("ArmMove", 50), ("RunBlend", False, True), ("MoveEncoderRegistration", 50, 0, 0, 0, False, True)],
+    ids=lambda call: call[0],
+)
+async def test_a_move_that_disarming_cuts_short_is_an_error_that_names_the_way_out(plant, call):
+    rig = await plant.fresh(SD, drive=WIRING | ENCODER, readings=NEEDS_BLOCK)
+    await rig.do("Enable")
+    await rig.do("LoadSegments", [25, 25])
+    assert "stay_armed" in await rig.ends(await fire(rig, *call), "Error")
+    assert (0 < rig.mm < 50, rig.shaft.starts, rig.shaft.hard_stops) == (True, 1, 0)
+
+
+async def test_with_stay_armed_a_drive_that_needs_the_block_runs_each_armed_move_whole(plant):
+    rig = await plant.fresh(SD, drive=WIRING, readings=NEEDS_BLOCK, stay_armed=True, limits=[-1, 25])
+    await rig.do("Enable")
+    await rig.do("LoadSegments", [2, 3])
+    await rig.ends(await fire(rig, "ArmMove", 5), "Done")
+    await rig.ends(await fire(rig, "RunDwell", 100, True), "Done")
+    assert rig.mm == rig.near(10)
+    await rig.do("SetPosition", 10)
+    command = await fire(rig, "ArmMove", 5, 10, 0, 0, False, True)
+    await until(lambda: rig.drive.pulse_input(START) or command in rig.finished)
+    assert "soft limits" in await rig.ends(command, "Aborted")
+    assert 20 <= rig.mm <= 25
+
+
+async def test_with_stay_armed_a_second_run_is_stopped_as_an_error(plant):
+    rig = await plant.ready(SD, drive=WIRING, stay_armed=True, limits=None)
+    await rig.do("LoadSegments", [10, 10])
+    status = rig.drive._status
+
+    def start_again_at_once():
+        if rig.shaft.travel:
+            rig.drive.inputs.forced[START] = False
+            rig.drive._react()
+            rig.drive.inputs.forced[START] = True
+            rig.drive._react()
+        return status()
+
+    command = await fire(rig, "RunBlend", False, True)
+    rig.drive._status = start_again_at_once
+    assert "come again" in await rig.ends(command, "Error")
+    await rig.stays_still()
+    assert 20 < rig.mm < 40
