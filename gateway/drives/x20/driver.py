@@ -1,7 +1,7 @@
 """The X20SM1436's driver: connecting, adopting or configuring, enabling and stopping."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Coroutine, Mapping
 from contextlib import suppress
 
 from gateway.drives.x20 import housekeeping, moves, startup
@@ -10,7 +10,7 @@ from gateway.drives.x20.controller import find_slice
 from gateway.drives.x20.layout import Layout
 from gateway.drives.x20.monitor import Monitor
 from gateway.drives.x20.record import Record
-from gateway.drives.x20.registers import INT32, Control, Readable, Setup, Status
+from gateway.drives.x20.registers import INT32, QUEUED_MOVES, Control, Readable, Setup, Status
 from gateway.drives.x20.sequencer import ANSWER_TIME, Sequencer
 from gateway.drives.x20.slice import SLOWEST_CYCLE, Slice
 from gateway.drives.x20.station import Station, Switchboard
@@ -36,7 +36,7 @@ class X20Driver(Driver):
         self._monitor.valid, self._monitor.encoder_offset = self._record.valid, self._record.encoder_offset
         self._proven: Layout | None = None
         self._station: Station | None = None
-        self._housekeeper: asyncio.Task[None] | None = None
+        self._chores: list[asyncio.Task[None]] = []  # they run beside the polls until the link is lost
         self._status = DriveStatus(0)
         address, name = parse_link(self.settings.link), self.settings.name
         self._switchboard = context.shared.get((Switchboard, address), lambda: Switchboard(address))
@@ -53,6 +53,15 @@ class X20Driver(Driver):
         await slice_.poll(0)
         self._monitor.restart(slice_.position)
         startup.presume(self.steps, self._record, owner=not self.settings.read_only)
+        self._begin("watchdog", housekeeping.tend_watchdog(station, owner=not self.settings.read_only))
+
+    def _begin(self, name: str, chore: Coroutine[None, None, None]) -> None:
+        """Start a chore, unless this connection has it already."""
+        name = f"{self.settings.name} {name}"
+        if any(task.get_name() == name for task in self._chores):
+            chore.close()
+        else:
+            self._chores.append(asyncio.create_task(chore, name=name))
 
     async def prepare(self) -> None:
         steps = self.steps
@@ -70,9 +79,7 @@ class X20Driver(Driver):
             await housekeeping.read_encoder(steps)
         await steps.settle()  # it takes two readings a cycle apart to tell that the axis moves
         housekeeping.show_watchdog(self.context, steps)
-        self._housekeeper = self._housekeeper or asyncio.create_task(
-            housekeeping.keep_house(self.context, steps), name=f"{self.settings.name} housekeeping"
-        )
+        self._begin("housekeeping", housekeeping.keep_house(self.context, steps))
 
     async def _configure(self) -> None:
         try:
@@ -106,22 +113,24 @@ class X20Driver(Driver):
         housekeeping.show_watchdog(self.context, self.steps)
 
     async def poll(self) -> DriveStatus:
-        if self._housekeeper and self._housekeeper.done():
-            self._housekeeper.result()
+        for chore in self._chores:
+            if chore.done():
+                chore.result()
         slice_, settings = self.steps.slice, self.settings
         idle = slice_.settled and not slice_.mode and not self._status.moving
         await slice_.poll((settings.idle_poll_ms if idle else settings.poll_ms) / 1000)
         self._status = await self._monitor.interpret(slice_, self.tuning)
+        waiting = len(self.trip.queue) if self.trip and not self.trip.ended else 0
+        self.context.board.set(QUEUED_MOVES.name, waiting)
         return self._status
 
     async def disconnect(self) -> None:
-        housekeeper, station, self._housekeeper, self._station = self._housekeeper, self._station, None, None
-        if housekeeper:
-            housekeeper.cancel()
+        chores, station, self._chores, self._station = self._chores, self._station, [], None
+        for chore in chores:
+            chore.cancel()
         if station:
             station.leave()
-        if housekeeper:
-            await asyncio.gather(housekeeper, return_exceptions=True)
+        await asyncio.gather(*chores, self._monitor.stop_asking(), return_exceptions=True)
 
     async def close(self) -> None:
         self._switchboard.owners.discard(self.settings.name)
@@ -283,5 +292,7 @@ class X20Driver(Driver):
         tuning = self.tuning
         # A jolt time is taken over only at standstill, so that of the first profile may still apply.
         jolt = max(tuning.jolt_cycles(profile), self.steps.slice.held.get(Setup.JOLT_TIME, 0))
-        per_cycle = speed * tuning.cycle
-        return per_cycle * (per_cycle / (2 * tuning.ramp(profile.deceleration)) + jolt)
+        ramp, per_cycle = tuning.ramp(profile.deceleration), speed * tuning.cycle
+        if self.steps.slice.runs_endlessly:  # a new deceleration counts only once it has arrived
+            ramp = min(ramp, self.steps.gentlest_ramp or ramp)
+        return per_cycle * (per_cycle / (2 * ramp) + jolt)

@@ -6,6 +6,7 @@ from time import monotonic
 from gateway.drives.x20.checks import shortest_watchdog
 from gateway.drives.x20.registers import Readable, Setup
 from gateway.drives.x20.sequencer import Sequencer
+from gateway.drives.x20.station import Station
 from gateway.errors import LinkLost
 from gateway.links.modbus import Priority
 from gateway.motion.driver import Context
@@ -27,6 +28,13 @@ async def read_encoder(steps: Sequencer, priority: Priority = Priority.COMMAND) 
     return count
 
 
+async def tend_watchdog(station: Station, *, owner: bool) -> None:
+    """Runs from the start of a connection, and apart from the acyclic channel: neither may starve it."""
+    while True:
+        await asyncio.sleep(station.tending_interval)
+        await station.tend_watchdog(feed=owner)
+
+
 async def keep_house(context: Context, steps: Sequencer) -> None:
     """Runs until it is cancelled, or raises `LinkLost`."""
     slice_, station, owner = steps.slice, steps.slice.station, not context.settings.read_only
@@ -34,11 +42,12 @@ async def keep_house(context: Context, steps: Sequencer) -> None:
     while True:
         interval = station.tending_interval
         await asyncio.sleep(min(interval, _ENCODER_INTERVAL) if steps.tuning.encoder_scale else interval)
+        if owner and station.watchdog.expired:
+            raise station.expiry()
         if owner and steps.monitor.frozen is None:
             await read_encoder(steps, Priority.BACKGROUND)
         if monotonic() >= due:
             due = monotonic() + interval / 2
-            await station.tend_watchdog(feed=owner)
             show_watchdog(context, steps)
             if owner:
                 await _check_not_restarted(steps)

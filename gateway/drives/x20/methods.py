@@ -1,12 +1,13 @@
 """The methods that the X20SM1436 adds to the common ones: one for each further mode of its generator."""
 
 from functools import partial
+from itertools import pairwise
 from typing import TypeAlias
 
 from gateway.drives.x20 import moves, startup
 from gateway.drives.x20.driver import X20Driver
 from gateway.drives.x20.layout import WORDS, signed
-from gateway.drives.x20.registers import INT32, Control, Mode, identification_text
+from gateway.drives.x20.registers import INT32, QUEUED_MOVES, Control, Mode, identification_text
 from gateway.errors import CommandFailed, Reason, Refused
 from gateway.motion.actions import Action, Amendment
 from gateway.motion.callers import Role
@@ -19,6 +20,7 @@ from gateway.motion.tags import Quantity
 X20Request: TypeAlias = Request[X20Driver]
 
 _RESERVED_BITS = 0x0600
+_MOST_QUEUED = 32
 
 
 def _vetted_profile(request: X20Request) -> Profile:
@@ -45,26 +47,62 @@ def _need_input3(request: X20Request) -> None:
         )
 
 
-def _change_target(request: X20Request) -> Plan:
+def _time_for(request: X20Request, distance: float, profile: Profile) -> float:
+    return move_timeout(abs(distance) + 2 * abs(request.driver.tuning.whole("reversing_loop")), profile)
+
+
+def _running_trip(request: X20Request) -> moves.Trip:
     trip, running = request.driver.trip, request.running
-    if not trip or trip.ended or not running:
+    # A trip that Disable has just replaced ends only when its task next runs.
+    if not trip or trip.ended or not running or running.state is not State.DiscreteMotion:
         raise Refused(Reason.INVALID_STATE, "no MoveAbsolute or MoveRelative is under way")
     request.need_valid_position()
-    target, here = request.steps("Position"), request.status.position
+    return trip
+
+
+def _time_to_visit(request: X20Request, trip: moves.Trip, *targets: int) -> float:
+    """The axis may have to brake and come back first."""
+    braking = request.driver.braking_distance(trip.profile.velocity, trip.profile)
+    legs = (end - start for start, end in pairwise((request.status.position, *targets)))
+    return sum(_time_for(request, distance, trip.profile) for distance in (braking, *legs))
+
+
+def _queue_move(request: X20Request) -> Plan:
+    trip, target = _running_trip(request), request.steps("Position")
+    if len(trip.queue) >= _MOST_QUEUED:
+        raise Refused(Reason.INVALID_STATE, f"{_MOST_QUEUED} moves are waiting, which is all that can")
+    ahead = (trip.target, *trip.queue)
+    request.need_inside_limits(target)
+    request.driver.vet_approach(ahead[-1], target)
+    request.need_clear(sign(target - request.status.position))
+
+    def apply() -> None:
+        trip.queue.append(target)
+        request.driver.context.board.update(
+            {"Status.Target": request.settings.to_units(target), QUEUED_MOVES.name: len(trip.queue)}
+        )
+
+    return Amendment(apply, timeout=_time_to_visit(request, trip, *ahead, target))
+
+
+def _change_target(request: X20Request) -> Plan:
+    trip, target = _running_trip(request), request.steps("Position")
     _need_reachable(request, target)
     request.driver.vet_approach(trip.target, target)  # it may run on as far as its old target, and come back
 
     def apply() -> None:
         trip.target = target
-        request.driver.context.board.set("Status.Target", request.settings.to_units(target))
+        trip.queue.clear()
+        request.driver.context.board.update(
+            {"Status.Target": request.settings.to_units(target), QUEUED_MOVES.name: 0}
+        )
 
-    braking = request.driver.braking_distance(trip.profile.velocity, trip.profile)
-    return Amendment(apply, supersedes=True, timeout=move_timeout(abs(target - here) + braking, trip.profile))
+    return Amendment(apply, supersedes=True, timeout=_time_to_visit(request, trip, target))
 
 
 def _move_fixed(mode: Mode, key: str, request: X20Request) -> Plan:
     profile, target = _vetted_profile(request), request.driver.tuning.whole(key)
-    timeout = move_timeout(_need_reachable(request, target), profile)
+    timeout = _time_for(request, _need_reachable(request, target), profile)
     run = partial(moves.go_fixed, request.driver.steps, mode, target, profile)
     return Action(run, State.DiscreteMotion, target, timeout, profile, finite=True)
 
@@ -101,7 +139,9 @@ def _move_registration(request: X20Request) -> Plan:
     request.need_inside_limits(*ends)
     for steps in (*ends, distance):
         request.need_in_range(steps, INT32)
-    request.need_clear(sign(target - here))
+    # Without direction monitoring the drive ignores a switch that it has reported once.
+    for end in [target] if request.driver.tuning.whole("direction_monitoring") else ends:
+        request.need_clear(sign(end - here))
     timeout = move_timeout(abs(target - here) + abs(distance), profile)
     run = partial(moves.register, request.driver.steps, target, distance, profile)
     return Action(run, State.DiscreteMotion, target, timeout, profile)
@@ -160,6 +200,12 @@ METHODS = (
         "ChangeTarget",
         "Send a running MoveAbsolute or MoveRelative to another position, without stopping it.",
         _change_target,
+        (POSITION,),
+    ),
+    Method(
+        "QueueMove",
+        "Have a running MoveAbsolute or MoveRelative go on to a position once it has reached those before.",
+        _queue_move,
         (POSITION,),
     ),
     Method(

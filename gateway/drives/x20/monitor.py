@@ -1,5 +1,6 @@
 """Reads the meaning of a slice's inputs: whether it moves, whether it is well, what its position is worth."""
 
+import asyncio
 import math
 
 from gateway.drives.x20.layout import signed
@@ -48,6 +49,7 @@ class Monitor:
         self.frozen: int | None = None  # the position to show while the counter is used for a check
         self.encoder_count: int | None = None
         self.encoder_offset = 0.0
+        self._asking: asyncio.Task[int] | None = None  # for the error code, beside the polls
         self.restart(0)
 
     def restart(self, position: int) -> None:
@@ -57,12 +59,14 @@ class Monitor:
         self._trouble, self._code, self._code_read_at = -1, 0, 0.0
         self.frozen = self.encoder_count = None
 
+    async def stop_asking(self) -> None:
+        if asking := self._asking:
+            self._asking = None
+            asking.cancel()
+            await asyncio.gather(asking, return_exceptions=True)
+
     async def interpret(self, slice_: Slice, tuning: Tuning) -> DriveStatus:
         status, mode = slice_.status, slice_.mode
-        if not status & Status.REMOTE:
-            raise LinkLost(
-                f"slot {slice_.slot} sends no status (0x{status:04X}): it is off, starting or gone"
-            )
         energised = bool(status & Status.VOLTAGE)
         if not energised:
             await self._lost_current(slice_)
@@ -166,10 +170,24 @@ class Monitor:
                 {"Drive.Status.ErrorCode": Bad.NOT_READ, "Drive.Status.ErrorText": Bad.NOT_READ}
             )
         else:
-            self._code = await slice_.read(Readable.ERROR_CODE, Priority.POLL) if trouble else 0
+            if (code := await self._ask(slice_, trouble)) is None:
+                return
+            self._code = code
             text = error_text(self._code, self._forward) if self._code else ""
             self._board.update({"Drive.Status.ErrorCode": self._code, "Drive.Status.ErrorText": text})
         self._trouble, self._code_read_at = trouble, slice_.asked_at
+
+    async def _ask(self, slice_: Slice, trouble: int) -> int | None:
+        """The error code. None while it is on its way in speed mode, whose soft limits need the polls."""
+        if trouble != Status.WARNING or not slice_.runs_endlessly:
+            await self.stop_asking()
+            return await slice_.read(Readable.ERROR_CODE, Priority.POLL) if trouble else 0
+        if not self._asking:
+            self._asking = asyncio.create_task(slice_.read(Readable.ERROR_CODE, Priority.POLL))
+        if not self._asking.done():
+            return None
+        asked, self._asking = self._asking, None
+        return asked.result()
 
 
 def _homing_on_stall(slice_: Slice) -> bool:

@@ -1,7 +1,8 @@
 """Each mode of the generator as a verb. Positions are the drive's steps."""
 
+from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gateway.drives.x20.layout import signed
 from gateway.drives.x20.registers import EDGES, Control, Mode, Readable, Setup, Status
@@ -14,10 +15,14 @@ _RAMPS = (Setup.DECELERATION, Setup.ACCELERATION)
 
 @dataclass(slots=True)
 class Trip:
-    """A move to a position. Until it has `ended`, its target may be changed."""
+    """A move to a position. Until it has `ended`, its target may be changed and others queued.
+
+    The queue stays with us, as the manual gives no way to take back a setpoint that waits in the slice.
+    """
 
     target: int
     profile: Profile
+    queue: deque[int] = field(default_factory=deque)
     ended: bool = False
 
 
@@ -25,35 +30,54 @@ async def travel(steps: Sequencer, trip: Trip, registers: Mapping[Setup, int] | 
     """Mode 1. Every setpoint is absolute: the drive would add a relative one to its last target."""
     slice_, sent = steps.slice, trip.target
     await steps.prime(Mode.POSITION, sent, {**steps.tuning.for_move(trip.profile), **(registers or {})})
+    reached = False  # the generator stands on its latest target, so the next need not replace it
     while True:
-        if trip.target != sent:
+        while trip.target != sent:
             sent = trip.target
             await slice_.write(slice_.control, Mode.POSITION, sent)
-        await steps.hand_over()
-        while (await steps.watch()).moving and trip.target == sent:
+        await steps.hand_over(immediately=not reached)
+        while (status := await steps.watch()).moving and trip.target == sent:
             pass
-        if trip.target == sent:
-            break
+        if reached := trip.target == sent:
+            _need_arrival(steps, sent)
+            if not trip.queue:
+                break
+            trip.target = trip.queue.popleft()
+            if (status.limit_positive and trip.target > sent) or (
+                status.limit_negative and trip.target < sent
+            ):
+                raise DriveFault("the next queued move leads into an active limit switch")
     trip.ended = True
-    await _arrive(steps, sent)
+    await steps.rest()
 
 
-async def _arrive(steps: Sequencer, target: int) -> None:
+def _need_arrival(steps: Sequencer, target: int) -> None:
     if (short := target - steps.slice.position) != 0:
         raise DriveFault(f"the drive stopped {abs(short)} steps from its target")
-    await steps.rest()
+
+
+async def _forget_target(steps: Sequencer, profile: Profile) -> None:
+    """A move of no length, for the modes that would otherwise resume a target left by a Stop."""
+    await travel(steps, Trip(steps.slice.position, profile), {Setup.REVERSING_LOOP: 0})
 
 
 async def run(steps: Sequencer, direction: int, profile: Profile) -> None:
     """Mode 2."""
     slice_, registers = steps.slice, steps.tuning.for_move(profile)
     speed = direction * steps.tuning.speed(profile.velocity)
-    if slice_.mode == Mode.SPEED and not slice_.control & Control.STOP:
-        await slice_.ensure({ramp: registers[ramp] for ramp in _RAMPS})
-        await slice_.write(slice_.control, Mode.SPEED, speed)
+    deceleration = registers[Setup.DECELERATION]
+    if not slice_.runs_endlessly:
+        await steps.prime(Mode.SPEED, speed, registers)
+        steps.gentlest_ramp = deceleration
+        await steps.release()
         return
-    await steps.prime(Mode.SPEED, speed, registers)
-    await steps.release()
+    ramps = {ramp: registers[ramp] for ramp in _RAMPS}
+    if not ramps.items() <= slice_.held.items():
+        steps.gentlest_ramp = min(steps.gentlest_ramp, deceleration)
+        await slice_.ensure(ramps)
+        await steps.confirm(Mode.SPEED)
+        steps.gentlest_ramp = deceleration
+    await slice_.write(slice_.control, Mode.SPEED, speed)
 
 
 async def go_fixed(steps: Sequencer, mode: Mode, target: int, profile: Profile) -> None:
@@ -62,7 +86,8 @@ async def go_fixed(steps: Sequencer, mode: Mode, target: int, profile: Profile) 
     await steps.release()
     await steps.within(ANSWER_TIME, lambda: steps.slice.position == target or not _reached(steps))
     await steps.stand()
-    await _arrive(steps, target)
+    _need_arrival(steps, target)
+    await steps.rest()
 
 
 async def follow_input(steps: Sequencer, profile: Profile) -> None:
@@ -84,9 +109,9 @@ def _reached(steps: Sequencer) -> bool:
 
 
 async def go_on_input(steps: Sequencer, target: int, profile: Profile) -> None:
-    """Mode -123. A move of no length comes first, or a target left by a Stop could resume."""
-    await travel(steps, Trip(steps.slice.position, profile))
-    await steps.prime(Mode.ON_INPUT, target, {})
+    """Mode -123."""
+    await _forget_target(steps, profile)
+    await steps.prime(Mode.ON_INPUT, target, steps.tuning.for_move(profile))
     await steps.release()
     while (await steps.watch()).moving or steps.slice.position != target or not _reached(steps):
         pass
@@ -168,7 +193,10 @@ async def set_counter(steps: Sequencer, count: int) -> None:
 async def obey(steps: Sequencer, words: tuple[int, ...], profile: Profile) -> None:
     """Write an engineer's own words, and own whatever they start until it ends."""
     slice_ = steps.slice
+    if slice_.mode == Mode.NONE:  # else these words follow on from others
+        await _forget_target(steps, profile)
     await slice_.ensure(steps.tuning.for_move(profile))
+    await slice_.read(Readable.MODE_READBACK)  # answered only when the registers have arrived
     await slice_.hold()
     await slice_.write(words[2], signed(slice_.layout.byte(words), 8), slice_.layout.long(words))
     while (status := await steps.watch()).moving or status.needs_owner:

@@ -225,7 +225,10 @@ class Control:
 
 INPUT_TAGS = tuple(f"Drive.Status.Input{number}" for number in (1, 2, 3, 4))
 
+QUEUED_MOVES = Tag("Status.QueuedMoves", Type.UINT16, "How many moves of QueueMove have yet to start.")
+
 TAGS = (
+    QUEUED_MOVES,
     ENCODER_POSITION,
     STALLED,
     OVERHEATED,

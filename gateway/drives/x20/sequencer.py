@@ -31,6 +31,7 @@ class Sequencer:
         self.monitor = monitor
         self.tuning = tuning
         self._next_status = next_status
+        self.gentlest_ramp = 0  # in speed mode, the lowest deceleration that the slice may hold
 
     def shows(self, mask: int) -> bool:
         return bool(self.slice.status & mask)
@@ -96,25 +97,31 @@ class Sequencer:
     ) -> None:
         """Set up a mode on a standing axis. `control` is the Stop word to use, if not the resting one."""
         slice_, control = self.slice, control or self.resting_control
-        await slice_.ensure(registers)
-        if slice_.mode != Mode.NONE:  # a mode that acts once starts afresh only by way of mode 0
+        # A mode that is still live would act on the registers, and one that acts once needs mode 0 first.
+        if slice_.mode != Mode.NONE:
             await slice_.write(control, Mode.NONE, 0)
+            await slice_.hold()
+        await slice_.ensure(registers)
         await slice_.hold()
         await slice_.write(control, mode, setpoint)
         await slice_.hold()
-        # The controller takes this read only when the last register has arrived.
-        if (held := await slice_.read(Readable.MODE_READBACK)) != mode:
-            raise DriveFault(f"the drive holds mode {held} and not {mode:d}; is someone else writing to it?")
+        await self.confirm(mode)
         await self.clear_warning()
+
+    async def confirm(self, mode: Mode) -> None:
+        """Return when the registers have arrived, as only then does the controller take this read."""
+        if (held := await self.slice.read(Readable.MODE_READBACK)) != mode:
+            raise DriveFault(f"the drive holds mode {held} and not {mode:d}; is someone else writing to it?")
 
     async def release(self) -> None:
         await self.slice.write_control(self.slice.control & ~Control.STOP)
 
-    async def hand_over(self) -> None:
+    async def hand_over(self, *, immediately: bool = True) -> None:
         """Give the generator the setpoint. Stop is cleared in the same write, so no older target resumes."""
         if self.shows(Status.ACKNOWLEDGE):
             await self.expect("get ready for a setpoint", lambda: not self.shows(Status.ACKNOWLEDGE))
-        control = self.slice.control & ~Control.STOP | Control.IMMEDIATELY
+        control = self.slice.control & ~(Control.STOP | Control.IMMEDIATELY)
+        control |= Control.IMMEDIATELY if immediately else 0
         await self.slice.write_control(control | Control.NEW_SETPOINT)
         await self.expect("take the setpoint", lambda: self.shows(Status.ACKNOWLEDGE))
         await self.slice.write_control(control)

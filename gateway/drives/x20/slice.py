@@ -13,12 +13,15 @@ from gateway.drives.x20.registers import (
     OPEN_CIRCUIT,
     READINGS,
     STATUS,
+    Control,
     Mode,
     Readable,
     Setup,
+    Status,
     identification_text,
 )
 from gateway.drives.x20.station import Station
+from gateway.errors import LinkLost
 from gateway.links.modbus import ModbusRefusal, Priority, Words
 from gateway.motion.driver import Context
 from gateway.motion.tags import Bad, Type
@@ -70,6 +73,10 @@ class Slice:
         if self._trace:
             meaning = {"StepCount": self.position, **STATUS.decode(words), "Inputs": self.inputs}
             self._trace("received", _hex(words), meaning)
+        if not self.status & Status.REMOTE:
+            raise LinkLost(
+                f"slot {self.slot} sends no status (0x{self.status:04X}): it is off, starting or gone"
+            )
 
     async def write(
         self, control: int, mode: int, setpoint: int, priority: Priority = Priority.COMMAND
@@ -148,6 +155,10 @@ class Slice:
     def note(self, registers: Mapping[Setup, int]) -> None:
         self.held.update(registers)
         self._board.update({register.tag_name: value for register, value in registers.items()})
+
+    @property
+    def runs_endlessly(self) -> bool:
+        return self.mode == Mode.SPEED and not self.control & Control.STOP
 
     @property
     def settled(self) -> bool:

@@ -157,12 +157,10 @@ class Station:
         return min(1.0, max(0.01, self.watchdog.threshold_ms / 4000))
 
     async def tend_watchdog(self, *, feed: bool) -> None:
-        """Raise if it has expired, and feed one that polls do not. Axes share one look at it."""
+        """Look at it, and feed one that polls do not. Axes share one look."""
         if monotonic() - self._watchdog_read_at >= self.tending_interval / 2:
             await self.read_watchdog()
-        if feed and self.watchdog.expired:
-            raise self.expiry()
-        if feed and self.watchdog.mode == controller.ON_WRITES:
+        if feed and self.watchdog.mode == controller.ON_WRITES and not self.watchdog.expired:
             await self.rearm(Priority.POLL)
 
 
