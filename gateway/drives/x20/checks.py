@@ -56,6 +56,9 @@ def check(settings: AxisSettings) -> Iterator[Problem]:
         tuning = Tuning(settings.drive)
         for key, message in (*_registers(tuning), *_motion(settings, tuning)):
             yield Problem(settings.name, key, message)
+    elif settings.drive.get("cyclic_counter") == "encoder":
+        message = 'a read_only axis cannot ask for the step count, so it needs "steps"'
+        yield Problem(settings.name, "drive.cyclic_counter", message)
 
 
 def _registers(tuning: Tuning) -> Mistakes:

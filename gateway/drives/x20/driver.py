@@ -70,13 +70,16 @@ class X20Driver(Driver):
             if station.watchdog.expired:
                 await station.rearm()
             await startup.recognise(steps)
+            if steps.slice.swapped:  # what was read so far may have been the encoder
+                await steps.settle()
+                self._monitor.restart(steps.slice.position)
             if self.tuning.watchdog_ms is not None:
                 await station.set_watchdog(self.tuning.watchdog_ms)
             if not self._monitor.holding:
                 await self._configure()
             for register in (Readable.MOTOR_IDENTIFICATION, Readable.HOME_LATCH, Readable.ENCODER_HOME_LATCH):
                 await steps.slice.read(register)
-            await housekeeping.read_encoder(steps)
+            await steps.slice.read_encoder()
         await steps.settle()  # it takes two readings a cycle apart to tell that the axis moves
         housekeeping.show_watchdog(self.context, steps)
         self._begin("housekeeping", housekeeping.keep_house(self.context, steps))
@@ -217,8 +220,11 @@ class X20Driver(Driver):
         await self._keep(valid=False)
 
     async def _know_position(self) -> None:
-        count = await housekeeping.read_encoder(self.steps)
-        self._monitor.encoder_offset = self.steps.slice.position - count * self.tuning.encoder_scale
+        slice_ = self.steps.slice
+        await slice_.read_encoder()
+        self._monitor.encoder_offset = (
+            slice_.position - (slice_.encoder_count or 0) * self.tuning.encoder_scale
+        )
         await self._keep(valid=True)
         self._monitor.valid = True
 

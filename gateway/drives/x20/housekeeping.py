@@ -23,11 +23,6 @@ def show_watchdog(context: Context, steps: Sequencer) -> None:
     steps.monitor.notice = notice if tight else ""
 
 
-async def read_encoder(steps: Sequencer, priority: Priority = Priority.COMMAND) -> int:
-    count = steps.monitor.encoder_count = await steps.slice.read(Readable.ENCODER_COUNT, priority)
-    return count
-
-
 async def tend_watchdog(station: Station, *, owner: bool) -> None:
     """Runs from the start of a connection, and apart from the acyclic channel: neither may starve it."""
     while True:
@@ -44,8 +39,8 @@ async def keep_house(context: Context, steps: Sequencer) -> None:
         await asyncio.sleep(min(interval, _ENCODER_INTERVAL) if steps.tuning.encoder_scale else interval)
         if owner and station.watchdog.expired:
             raise station.expiry()
-        if owner and steps.monitor.frozen is None:
-            await read_encoder(steps, Priority.BACKGROUND)
+        if owner:
+            await slice_.read_encoder(Priority.BACKGROUND)
         if monotonic() >= due:
             due = monotonic() + interval / 2
             show_watchdog(context, steps)

@@ -47,7 +47,6 @@ class Monitor:
         self.notice = ""  # a warning of our own
         self.tripped = ""  # the warning that ended a move; it counts as a fault until Reset
         self.frozen: int | None = None  # the position to show while the counter is used for a check
-        self.encoder_count: int | None = None
         self.encoder_offset = 0.0
         self._asking: asyncio.Task[int] | None = None  # for the error code, beside the polls
         self.restart(0)
@@ -57,7 +56,7 @@ class Monitor:
         self._speed = 0.0  # steps a cycle
         self._was_off = False
         self._trouble, self._code, self._code_read_at = -1, 0, 0.0
-        self.frozen = self.encoder_count = None
+        self.frozen = None
 
     async def stop_asking(self) -> None:
         if asking := self._asking:
@@ -91,7 +90,7 @@ class Monitor:
             moving = stepping
         else:
             moving = stepping or not status & Status.TARGET_REACHED or (running and mode == Mode.SPEED)
-        levels, inputs, count = tuning.limit_levels, slice_.inputs, self.encoder_count
+        levels, inputs, count = tuning.limit_levels, slice_.inputs, slice_.encoder_count
         scale = tuning.encoder_scale
         return DriveStatus(
             position=self._position,
@@ -120,6 +119,8 @@ class Monitor:
 
     def _follow(self, slice_: Slice, cycle: float, energised: bool) -> bool:
         """Track the counter, and return whether it is still changing."""
+        if not slice_.counted:
+            return bool(self._speed)
         position = slice_.position if self.frozen is None else self.frozen
         if position != self._position:
             if energised and slice_.mode not in (Mode.SET_HOME, Mode.SET_POSITION):

@@ -67,7 +67,8 @@ async def run(steps: Sequencer, direction: int, profile: Profile) -> None:
     speed = direction * steps.tuning.speed(profile.velocity)
     deceleration = registers[Setup.DECELERATION]
     if not slice_.runs_endlessly:
-        await steps.prime(Mode.SPEED, speed, registers)
+        # Braking before a soft limit must not wait for the acyclic channel.
+        await steps.prime(Mode.SPEED, speed, registers, steps.resting_control & ~Control.SWAP_COUNTERS)
         steps.gentlest_ramp = deceleration
         await steps.release()
         return

@@ -112,6 +112,13 @@ PARAMETERS = (
         range=(-1e6, 1e6),
         default=0.0,
     ),
+    Parameter(
+        "cyclic_counter",
+        str,
+        "Which counter the process image carries while enabled. The other is read on the acyclic channel.",
+        choices=("steps", "encoder"),
+        default="steps",
+    ),
     _steps("position_limit_min", "The module's own lower limit. It acts only on CANopen: use `limits`."),
     _steps("position_limit_max", "The module's own upper limit. It acts only on CANopen: use `limits`."),
     Parameter(

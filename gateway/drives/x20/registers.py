@@ -152,7 +152,7 @@ _POSITION_WORDS = ("One half of the {}; see word_order.", "The other half of the
 
 STATUS = WordTable(
     "Drive.Status",
-    (*(text.format("step count") for text in _POSITION_WORDS), "The status word.", "The digital inputs."),
+    (*(text.format("cyclic counter") for text in _POSITION_WORDS), "The status word.", "The digital inputs."),
     (
         Field("ReadyToSwitchOn", 2, 0, "The state machine has reached Ready to switch on."),
         Field("SwitchedOn", 2, 1, "The state machine has reached Switched on."),

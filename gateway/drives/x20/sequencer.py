@@ -43,7 +43,7 @@ class Sequencer:
             return Control.STOP | Control.DISABLE_VOLTAGE
         if not self.monitor.configured:  # it may ignore Stop; Disable operation brakes and keeps torque too
             return Control.STOP | Control.SWITCH_ON
-        return Control.STOP | Control.OPERATE | self.tuning.detection
+        return Control.STOP | Control.OPERATE | self.tuning.control_options
 
     async def settle(self) -> DriveStatus:
         """The first status that reflects the latest write."""

@@ -82,7 +82,7 @@ async def check_layout(steps: Sequencer) -> bool:
     await slice_.write(pattern, Mode.POSITION, 0)
     await slice_.hold()
     control, mode = await slice_.read(Readable.CONTROL_READBACK), await slice_.read(Readable.MODE_READBACK)
-    acyclic = await slice_.read_swapped_counter()
+    acyclic = await slice_.read_acyclic_counter()
     await steps.rest()
     await steps.settle()
     monitor.frozen = None
@@ -124,7 +124,7 @@ async def switch_on_proving_word_order(steps: Sequencer) -> None:
     count = steps.monitor.frozen = slice_.position
     await switch_on(steps)
     await steps.preset(Mode.SET_POSITION, _TELLTALE, operate | Control.SWAP_COUNTERS)
-    acyclic = await slice_.read_swapped_counter()
+    acyclic = await slice_.read_acyclic_counter()
     await steps.preset(Mode.SET_POSITION, count, operate)
     await steps.watch()
     steps.monitor.frozen = None

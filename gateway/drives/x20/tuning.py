@@ -29,8 +29,10 @@ class Tuning:
         self.limit_levels = {3: str(values["negative_limit"]), 4: str(values["positive_limit"])}
         self.watchdog_ms = self.whole("watchdog_ms") if "watchdog_ms" in values else None
         self.encoder_scale = float(values["steps_per_encoder_count"])
-        self.detection = (Control.DETECT_STALL if values["stall_detection"] else 0) | (
-            Control.DETECT_CURRENT if values["current_error_detection"] else 0
+        self.control_options = (
+            (Control.DETECT_STALL if values["stall_detection"] else 0)
+            | (Control.DETECT_CURRENT if values["current_error_detection"] else 0)
+            | (Control.SWAP_COUNTERS if values["cyclic_counter"] == "encoder" else 0)
         )
 
     def whole(self, key: str) -> int:
