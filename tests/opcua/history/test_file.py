@@ -80,7 +80,8 @@ async def test_history_survives_a_stop_and_a_kill_with_gaps_marked_and_stays_out
             await daemon.start()
         async with open_client(daemon.endpoint) as client:
             await RemoteAxis(client, "feed").sees("Status.Connected", True)
-            assert await values(client) == [OFFLINE, 0, 11, LOST, OFFLINE, 0, 22, LOST, OFFLINE, 0]
+            stopped, killed = [OFFLINE, 0, 11, OFFLINE, LOST], [OFFLINE, 0, 22, LOST]
+            assert await values(client) == [*stopped, *killed, OFFLINE, 0]
             assert ["SetPosition"] in await whole(client, events("CommandName"), node("feed"))
     assert list((tmp_path / "state").rglob("history*")) == [path]
     assert path.stat().st_mode & 0o077 == 0
