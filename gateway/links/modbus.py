@@ -25,6 +25,7 @@ from gateway.links.tcp import dial
 Words = tuple[int, ...]
 
 _FRAMER = FramerSocket(DecodePDU(is_server=False))
+_HEADER = 7  # bytes of a frame before its function code
 _LONGEST_FRAME = 260
 _EXCEPTIONS = {
     1: "illegal function",
@@ -53,14 +54,26 @@ class ModbusRefusal(LinkLost):
         self.code = code
 
 
-def _encode(request: ModbusPDU) -> bytes:
-    return bytes([request.function_code]) + _FRAMER.decoder.encode(request)
+class _Request:
+    """A request without its transaction number, and the one shape that its good reply can have."""
+
+    __slots__ = ("frame", "function", "head", "size", "unpack")
+
+    def __init__(self, request: ModbusPDU, count: int, unit: int) -> None:
+        self.function = request.function_code
+        pdu = bytes([self.function]) + _FRAMER.decoder.encode(request)
+        self.frame = _FRAMER.encode(pdu, unit, 0)[2:]
+        head = bytes([self.function, 2 * count]) if count else pdu[:5]
+        reply = _FRAMER.encode(head + bytes(2 * count), unit, 0)
+        self.size = len(reply)
+        self.head = reply[2 : _HEADER + len(head)]
+        self.unpack = struct.Struct(f">{_HEADER + len(head)}x{count}H").unpack
 
 
 @lru_cache(maxsize=256)
-def _read_request(holding: bool, address: int, count: int) -> bytes:
+def _read_request(holding: bool, address: int, count: int, unit: int) -> _Request:
     kind = pdus.ReadHoldingRegistersRequest if holding else pdus.ReadInputRegistersRequest
-    return _encode(kind(address=address, count=count))
+    return _Request(kind(address=address, count=count), count, unit)
 
 
 class ModbusLink(asyncio.Protocol):
@@ -80,10 +93,11 @@ class ModbusLink(asyncio.Protocol):
         self._transport: asyncio.Transport | None = None
         self._failure = f"not connected to {self.peer}"
         self._order = itertools.count()
-        self._queue: list[tuple[int, int, bytes, int, asyncio.Future[Words]]] = []
-        self._sent: tuple[bytes, int, asyncio.Future[Words]] | None = None
+        self._queue: list[tuple[int, int, _Request, asyncio.Future[Words]]] = []
+        self._sent: tuple[_Request, asyncio.Future[Words]] | None = None
         self._sent_at = 0.0
         self._transaction = 0
+        self._number = b""  # the same, encoded
         self._received = b""
         self._watchdog: asyncio.TimerHandle | None = None
 
@@ -101,21 +115,20 @@ class ModbusLink(asyncio.Protocol):
         self, address: int, count: int, priority: Priority = Priority.POLL
     ) -> asyncio.Future[Words]:
         """Function 4."""
-        return self._submit(_read_request(False, address, count), count, priority)
+        return self._submit(_read_request(False, address, count, self._unit), priority)
 
     def read_holding(
         self, address: int, count: int, priority: Priority = Priority.POLL
     ) -> asyncio.Future[Words]:
         """Function 3."""
-        return self._submit(_read_request(True, address, count), count, priority)
+        return self._submit(_read_request(True, address, count, self._unit), priority)
 
     def write(
         self, address: int, words: Sequence[int], priority: Priority = Priority.COMMAND
     ) -> asyncio.Future[Words]:
         """Function 16."""
-        return self._submit(
-            _encode(pdus.WriteMultipleRegistersRequest(address=address, registers=words)), 0, priority
-        )
+        request = pdus.WriteMultipleRegistersRequest(address=address, registers=words)
+        return self._submit(_Request(request, 0, self._unit), priority)
 
     def write_read(
         self,
@@ -132,24 +145,23 @@ class ModbusLink(asyncio.Protocol):
             write_address=write_address,
             write_registers=list(words),
         )
-        return self._submit(_encode(request), count, priority)
+        return self._submit(_Request(request, count, self._unit), priority)
 
-    def _submit(self, request: bytes, count: int, priority: Priority) -> asyncio.Future[Words]:
+    def _submit(self, request: _Request, priority: Priority) -> asyncio.Future[Words]:
         reply: asyncio.Future[Words] = self._loop.create_future()
         if self._transport is None:
             reply.set_exception(LinkLost(self._failure))
         elif self._sent is None:
-            self._send(self._transport, request, count, reply)
+            self._send(self._transport, request, reply)
         else:
-            heapq.heappush(self._queue, (priority, next(self._order), request, count, reply))
+            heapq.heappush(self._queue, (priority, next(self._order), request, reply))
         return reply
 
-    def _send(
-        self, transport: asyncio.Transport, request: bytes, count: int, reply: asyncio.Future[Words]
-    ) -> None:
+    def _send(self, transport: asyncio.Transport, request: _Request, reply: asyncio.Future[Words]) -> None:
         self._transaction = self._transaction % 0xFFFF + 1
-        self._sent, self._sent_at = (request, count, reply), self._loop.time()
-        transport.write(_FRAMER.encode(request, self._unit, self._transaction))
+        self._number = self._transaction.to_bytes(2)
+        self._sent, self._sent_at = (request, reply), self._loop.time()
+        transport.write(self._number + request.frame)
         if self._watchdog is None:  # one timer serves many requests, which costs less than one for each
             self._watchdog = self._loop.call_later(self._timeout, self._check_timeout)
 
@@ -172,39 +184,42 @@ class ModbusLink(asyncio.Protocol):
         self._fail(f"{self.peer} closed the connection")
 
     def data_received(self, data: bytes) -> None:
-        data = self._received + data
-        if self._sent is None or len(data) > _LONGEST_FRAME or data[2:4].strip(b"\0"):
+        if self._sent is None:
             self._fail(f"{self.peer} sent something that is not the Modbus reply we asked for")
             return
-        used, _, transaction, answer = _FRAMER.decode(data)
-        self._received = b"" if used else data
-        if not used:
-            return
-        request, count, reply = self._sent
-        result = self._decode(request, count, answer)
-        if result is None or transaction != self._transaction or used != len(data):
-            self._fail(f"{self.peer} sent a malformed Modbus reply: {data[:32].hex(' ')}")
+        request, reply = self._sent
+        data, self._received = self._received + data, b""
+        if len(data) == request.size and data.startswith(self._number + request.head):
+            if not reply.done():
+                reply.set_result(request.unpack(data))
+        elif not self._take_unusual(data, request, reply):
             return
         self._sent = None
-        if not reply.done():
-            if isinstance(result, ModbusRefusal):
-                reply.set_exception(result)
-            else:
-                reply.set_result(result)
         while self._queue and self._sent is None and self._transport:
-            _, _, request, count, reply = heapq.heappop(self._queue)
+            _, _, request, reply = heapq.heappop(self._queue)
             if not reply.done():
-                self._send(self._transport, request, count, reply)
+                self._send(self._transport, request, reply)
 
-    def _decode(self, request: bytes, count: int, answer: bytes) -> Words | ModbusRefusal | None:
-        """The reply's words, or None if it does not have exactly the shape that the request calls for."""
-        if len(answer) == 2 and answer[0] == request[0] | 0x80:
-            return ModbusRefusal(self.peer, request[0], answer[1])
-        if not count:
-            return () if answer == request[:5] else None
-        if len(answer) != 2 + 2 * count or answer[0] != request[0] or answer[1] != 2 * count:
-            return None
-        return struct.unpack_from(f">{count}H", answer, 2)
+    def _take_unusual(self, data: bytes, request: _Request, reply: asyncio.Future[Words]) -> bool:
+        """Part of a frame, a refusal, or a reply under another unit id. Returns whether it answers."""
+        if len(data) > _LONGEST_FRAME or data[2:4].strip(b"\0"):
+            self._fail(f"{self.peer} sent something that is not the Modbus reply we asked for")
+            return False
+        used, _, transaction, answer = _FRAMER.decode(data)
+        if not used:
+            self._received = data
+            return False
+        refused = len(answer) == 2 and answer[0] == request.function | 0x80
+        fits = used == request.size and answer.startswith(request.head[_HEADER - 2 :])
+        if not (refused or fits) or transaction != self._transaction or used != len(data):
+            self._fail(f"{self.peer} sent a malformed Modbus reply: {data[:32].hex(' ')}")
+            return False
+        if not reply.done():
+            if refused:
+                reply.set_exception(ModbusRefusal(self.peer, request.function, answer[1]))
+            else:
+                reply.set_result(request.unpack(data))
+        return True
 
     def _fail(self, cause: str) -> None:
         if self._transport is None:

@@ -14,6 +14,7 @@ from gateway.motion.commands import CommandLog, Listener
 from gateway.motion.core import AxisCore
 from gateway.motion.driver import Context, DriveLimits, Driver, Memory, Profile, Shared, Trace
 from gateway.motion.methods import ArgumentValue, Method, Plan
+from gateway.motion.metronome import Metronome
 from gateway.motion.model import NAMEPLATE, Model
 from gateway.motion.parameters import number
 from gateway.motion.readout import Readout
@@ -80,7 +81,13 @@ class Axis:
             owed = (halt for halt in Halt if memory.get(_OWED_STOP) == self._owed_record(halt))
             self._core.halt = next(owed, Halt.NONE)
         self._runner: Runner = Runner(
-            self._core, self._driver, board, self.listeners, self._default_profile, self._record_owed_stop
+            self._core,
+            self._driver,
+            board,
+            self.listeners,
+            self._default_profile,
+            self._record_owed_stop,
+            shared.get(Metronome, Metronome),
         )
         self.diagnostics = self._runner.diagnostics
 

@@ -5,6 +5,7 @@ from gateway.motion.settings import AxisSettings
 from gateway.motion.tags import Bad, Board
 
 _WINDOW = 0.1  # seconds over which a velocity is derived; a single poll's jitter would swamp it
+_NOT_READ = Bad.NOT_READ  # a member is slow to look up
 _FAST_FIELDS = DriveStatus._fields.index("enabled")
 
 
@@ -55,7 +56,7 @@ class Readout:
             self._mark = (now, status.position)
 
     def _in_units(self, steps: float | None) -> float | Bad:
-        return Bad.NOT_READ if steps is None else steps / self._scale + 0.0
+        return _NOT_READ if steps is None else steps / self._scale + 0.0
 
     def _show_flags(self, status: DriveStatus) -> None:
         forward = self._scale > 0

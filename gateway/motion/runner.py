@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from time import monotonic
+from typing import Any
 
 from gateway.errors import CommandFailed, DriveFault, Halted, LinkLost
 from gateway.motion.actions import Action
@@ -10,6 +11,7 @@ from gateway.motion.commands import Listener
 from gateway.motion.core import AxisCore
 from gateway.motion.diagnostics import Diagnostics
 from gateway.motion.driver import Driver, DriveStatus, Profile
+from gateway.motion.metronome import Metronome, next_beat
 from gateway.motion.states import Halt, Outcome
 from gateway.motion.tags import Board
 
@@ -30,6 +32,7 @@ class Runner:
         listeners: list[Listener],
         default_profile: Callable[[], Profile],
         on_link_change: Callable[[], None],
+        metronome: Metronome,
     ) -> None:
         self._core = core
         self._driver = driver
@@ -37,6 +40,8 @@ class Runner:
         self._listeners = listeners
         self._default_profile = default_profile
         self._on_link_change = on_link_change
+        self._metronome = metronome
+        self._create_future: Callable[[], asyncio.Future[Any]] = asyncio.Future
         self._name = core.settings.name
         self.diagnostics = Diagnostics(board)
         self.alive_at = monotonic()  # when the polling task last went round, answered or not
@@ -49,13 +54,15 @@ class Runner:
         self._was_online = False
         self._reported: str | None = None
         self._waiters: list[asyncio.Future[DriveStatus]] = []
-        self._pause: asyncio.Future[None] | None = None
+        self._pause: asyncio.Future[bool] | None = None  # True if it ran its full time
         self._idling = False
         self._dead_man: asyncio.TimerHandle | None = None
         self._last_action: Action | None = None
 
     def start(self) -> None:
         self.alive_at = monotonic()
+        # Python 3.11 makes a system call to find the running loop, which each poll would pay for.
+        self._create_future = asyncio.get_running_loop().create_future
         self._poller = asyncio.create_task(self._keep_connected(self._poller), name=f"{self._name} poller")
 
     def suspend(self) -> None:
@@ -75,7 +82,7 @@ class Runner:
             await asyncio.wait([self._worker])
 
     def next_status(self) -> "asyncio.Future[DriveStatus]":
-        waiter: asyncio.Future[DriveStatus] = asyncio.get_running_loop().create_future()
+        waiter: asyncio.Future[DriveStatus] = self._create_future()
         self._waiters.append(waiter)
         return waiter
 
@@ -130,9 +137,9 @@ class Runner:
             await asyncio.sleep(retry)
 
     async def _poll_for_ever(self) -> None:
-        core, poll, loop = self._core, self._driver.poll, asyncio.get_running_loop()
+        core, poll, metronome = self._core, self._driver.poll, self._metronome
         fast, slow = core.settings.poll_ms / 1000, core.settings.idle_poll_ms / 1000
-        due = monotonic()
+        due, phase = 0.0, metronome.phase(core.settings.link)
         while not self._lost:
             waiters, self._waiters = self._waiters, []
             started = monotonic()
@@ -147,18 +154,16 @@ class Runner:
                 if not waiter.done():
                     waiter.set_result(status)
             self._idling = self._job is None and not status.moving
-            # Polls keep to a grid, so that the time a poll takes does not stretch the period.
-            due = max(min(due, started) + (slow if self._idling else fast), now)
-            self._pause = loop.create_future()
-            timer = loop.call_later(due - now, self._wake)
-            try:
-                await self._pause
-            finally:
-                timer.cancel()
+            # A timer may fire a little early, and that must not bring the same beat again.
+            due = next_beat(due if due > started else started, slow if self._idling else fast, phase)
+            self._pause = self._create_future()
+            metronome.wake(self._pause, due)
+            if not await self._pause:
+                due = 0.0
 
     def _wake(self) -> None:
         if self._pause and not self._pause.done():
-            self._pause.set_result(None)
+            self._pause.set_result(False)
 
     def _lose(self, error: Exception) -> None:
         """Go offline. The polling task notices, lets go of the link and connects again."""

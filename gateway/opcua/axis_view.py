@@ -52,7 +52,11 @@ class AxisView(Tree):
         """The one way in for an axis's values. Subscribers get them in this order."""
         cells, now = self.cells, wire.now()
         for name, value in changes.items():
-            cells[name].set(value, now)
+            cell = cells[name]
+            if value != cell.sample.value:  # `Cell.set` without the call, as each poll comes here often
+                sample = cell.sample = Sample(value, now, cell.encode)
+                for watcher in cell.watchers:
+                    watcher(sample)
         for tap in self.taps:
             tap(changes, now)
 

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 from asyncua import ua
@@ -18,6 +18,7 @@ GONE = ua.StatusCode(ua.StatusCodes.BadNodeIdUnknown)
 
 _FORMATS = {"Boolean": "?", "Int16": "h", "UInt16": "H", "Int32": "i", "UInt32": "I", "Double": "d"}
 _BAD_CODES = {bad: wire.code(bad.value) for bad in Bad}
+_STAND_INS = frozenset((Bad, ua.StatusCode))
 _TAIL = struct.Struct("<Iqq").pack  # the status and both timestamps
 _MASKS = (b"\x07", b"\x0b", b"\x0f", b"\x03")  # which fields a DataValue has, by TimestampsToReturn
 _OVERFLOW = 0x480
@@ -27,8 +28,7 @@ _NOBODY: dict[Watcher, None] = {}  # shared by the cells that were never watched
 @cache
 def encoder(kind: ua.VariantType) -> Encoder:
     if kind.name in _FORMATS:
-        pack, number = struct.Struct("<B" + _FORMATS[kind.name]).pack, kind.value
-        return lambda value: pack(number, value)
+        return partial(struct.Struct("<B" + _FORMATS[kind.name]).pack, kind.value)
     if kind is ua.VariantType.LocalizedText:
         return lambda value: wire.encode(ua.Variant(ua.LocalizedText(value), kind))
     return lambda value: wire.encode(ua.Variant(value, kind))
@@ -54,7 +54,7 @@ class Sample:
 
     def encoded(self) -> bytes:
         if not self.data:
-            status = self.status
+            status = self.status if type(self.value) in _STAND_INS else 0
             try:
                 variant = b"\x00" if status else self._encode(self.value)
             except (struct.error, ua.UaError):

@@ -1,0 +1,42 @@
+"""Tells each axis when to poll, with a few timers for them all."""
+
+import asyncio
+from time import monotonic
+
+_PHASES = 10
+_STRIDE = 3  # coprime with the phases, so that a few links also spread over the period
+
+
+class Metronome:
+    """Polls keep to a grid, so the time that one takes does not stretch the period.
+
+    Links take turns among a few phases of it. Those of one phase share a timer and a pass of the event loop,
+    which is cheap; and axes that were started together do not poll in one burst that a Stop would wait for.
+    """
+
+    def __init__(self) -> None:
+        self._phases: dict[str, float] = {}
+        self._sleepers: dict[int, list[asyncio.Future[bool]]] = {}  # by millisecond
+
+    def phase(self, link: str) -> float:
+        """A share of the period. Axes on one link get the same, since one request may serve them all."""
+        return self._phases.setdefault(link, len(self._phases) * _STRIDE % _PHASES / _PHASES)
+
+    def wake(self, sleeper: "asyncio.Future[bool]", when: float) -> None:
+        """Give the future the result True at this monotonic time, unless it is done by then."""
+        tick = int(when * 1000 + 0.5)
+        if sleepers := self._sleepers.get(tick):
+            sleepers.append(sleeper)
+        else:
+            self._sleepers[tick] = [sleeper]
+            sleeper.get_loop().call_later(when - monotonic(), self._strike, tick)
+
+    def _strike(self, tick: int) -> None:
+        for sleeper in self._sleepers.pop(tick):
+            if not sleeper.done():
+                sleeper.set_result(True)
+
+
+def next_beat(after: float, period: float, phase: float) -> float:
+    """The first time on the grid that is later than `after`, which may itself be on it."""
+    return ((after / period - phase + 0.001) // 1 + 1 + phase) * period
