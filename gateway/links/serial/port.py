@@ -4,6 +4,7 @@ import errno
 import os
 import socket
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,9 +26,13 @@ class PortError(LinkLost):
 
 
 class Port:
-    """8 data bits, no parity, 1 stop bit. A character is one byte, read as Latin-1."""
+    """8 data bits, no parity, 1 stop bit. A character is one byte, read as Latin-1.
 
-    def __init__(self, address: Address, baud: int) -> None:
+    `before_read` is for work that is best done while a character is on the wire.
+    """
+
+    def __init__(self, address: Address, baud: int, before_read: Callable[[], None] = lambda: None) -> None:
+        self._before_read = before_read
         self.address = address
         self.baud = baud
         self._serial: serial.SerialBase | None = None
@@ -59,6 +64,7 @@ class Port:
 
     def read(self) -> str:
         """The next character, or nothing if none comes within `SLICE`."""
+        self._before_read()
         try:
             return (self._opened().read(1) or b"").decode("latin-1")
         except OSError as error:

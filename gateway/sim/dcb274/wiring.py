@@ -71,6 +71,7 @@ class BufferedAdapter(PartyLine):
         super().__init__(receivers, character_time)
         self._line = ""
         self._ready_at = float("inf")
+        self._free_at = 0.0  # lines that arrive together wait in its buffer
 
     def feed(self, char: str, at: float) -> Answer:
         if char == "&":
@@ -86,11 +87,16 @@ class BufferedAdapter(PartyLine):
             self._line += char
             return Answer("", at)
         line, self._line = self._line, ""
-        return self._handshake(line, at) if line else Answer("", at)
+        if not line:
+            return Answer("", at)
+        answer = self._handshake(line, max(at, self._free_at))
+        self._free_at = answer.at
+        return answer
 
     def _escape(self, at: float) -> Answer:
         self._line = ""
-        return Answer("#\r\n", super().feed(ESC, at + self._character_time).at)
+        self._free_at = super().feed(ESC, max(at, self._free_at) + self._character_time).at
+        return Answer("#\r\n", self._free_at)
 
     def _handshake(self, line: str, at: float) -> Answer:
         answer = super().feed("\n", at)

@@ -42,10 +42,11 @@ class Line:
         self.stations: tuple[Station, ...] = ()
         self.online: set[Station] = set()
         self.absent_gap = _ABSENT_GAP
-        self._port = Port(address, baud)
+        self._port = Port(address, baud, self._hand_over)
         self._journal = Journal(folder, str(address))
         self._dialogue = _DIALOGUES[wiring](self._port, self._journal, lambda: self.stations)
         self._queue: dict[Exchange, asyncio.Future[str]] = {}
+        self._results: list[tuple[asyncio.Future[str], str | Exception]] = []
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
         self._closing = False
@@ -100,6 +101,7 @@ class Line:
                 self._serve(exchange)
             elif not self.online:
                 self._port.close()
+        self._hand_over()
         self._port.close()
         self._journal.close()
 
@@ -112,6 +114,7 @@ class Line:
                 resting = now < self._absent_due
                 if ready := [e for e in self._queue if not (resting and e.station.absent)]:
                     return self._choose(ready)
+                self._hand_over()
                 self._changed.wait((self._absent_due if self._queue else give_up_at) - now)
         return None
 
@@ -165,6 +168,7 @@ class Line:
         return reply
 
     def _open(self) -> None:
+        self._hand_over()
         sleep(max(0.0, self._reopen_at - monotonic()))
         self._port.open()
         self._journal.open()
@@ -202,7 +206,14 @@ class Line:
         with self._changed:
             future = self._queue.pop(exchange)
         if not exchange.withdrawn:
-            future.get_loop().call_soon_threadsafe(_deliver, future, result)
+            self._results.append((future, result))
+
+    def _hand_over(self) -> None:
+        """Called before each wait. Any sooner, the event loop would hold the GIL with the wire idle."""
+        while self._results:
+            future, result = self._results.pop(0)
+            if not future.done():
+                future.get_loop().call_soon_threadsafe(_deliver, future, result)
 
 
 def _deliver(future: "asyncio.Future[str]", result: str | Exception) -> None:
