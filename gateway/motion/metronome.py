@@ -3,15 +3,15 @@
 import asyncio
 from time import monotonic
 
-_PHASES = 10
-_STRIDE = 3  # coprime with the phases, so that a few links also spread over the period
+_GROUP = 16  # links; their polls together take about a millisecond
+_STRIDE = 0.618034  # the golden ratio, by which any number of groups spread about evenly
 
 
 class Metronome:
     """Polls keep to a grid, so the time that one takes does not stretch the period.
 
-    Links take turns among a few phases of it. Those of one phase share a timer and a pass of the event loop,
-    which is cheap; and axes that were started together do not poll in one burst that a Stop would wait for.
+    Links are polled in groups, each at its own phase. A group shares one timer and one pass of the event
+    loop, which is cheap, and is small enough that a Stop never waits long behind it.
     """
 
     def __init__(self) -> None:
@@ -20,7 +20,7 @@ class Metronome:
 
     def phase(self, link: str) -> float:
         """A share of the period. Axes on one link get the same, since one request may serve them all."""
-        return self._phases.setdefault(link, len(self._phases) * _STRIDE % _PHASES / _PHASES)
+        return self._phases.setdefault(link, len(self._phases) // _GROUP * _STRIDE % 1)
 
     def wake(self, sleeper: "asyncio.Future[bool]", when: float) -> None:
         """Give the future the result True at this monotonic time, unless it is done by then."""

@@ -1,5 +1,6 @@
 import asyncio
 from collections import Counter
+from itertools import pairwise
 from time import monotonic
 
 import pytest
@@ -22,10 +23,11 @@ def test_a_late_poll_neither_shifts_the_grid_nor_is_made_up_for():
     assert next_beat(10.051, 0.02, 0.5) == pytest.approx(10.07)
 
 
-def test_links_spread_evenly_and_keep_their_phases():
+def test_groups_of_links_spread_over_the_period_and_keep_their_phases():
     metronome = Metronome()
-    phases = [metronome.phase(f"link {number}") for number in range(50)]
-    assert Counter(phases) == {tenth / 10: 5 for tenth in range(10)}
+    phases = [metronome.phase(f"link {number}") for number in range(256)]
+    assert list(Counter(phases).values()) == [16] * 16
+    assert min(later - earlier for earlier, later in pairwise(sorted({*phases, 1}))) > 1 / 32
     assert metronome.phase("link 7") == phases[7]
 
 
