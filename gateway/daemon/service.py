@@ -59,7 +59,7 @@ class _Service:
             async with self._gateway as gateway:
                 gc.freeze()
                 # Samples wait by the thousand for each publish. They are no garbage, so look less often.
-                gc.set_threshold(20_000)
+                gc.set_threshold(5_000)
                 gc.enable()
                 stack.callback(asyncio.create_task(self._health.beat(self._on_beat)).cancel)
                 self._health.ready = True

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import os
 import sys
 import time
 from contextlib import asynccontextmanager
@@ -35,6 +34,12 @@ async def _process(*command, **options):
 def cpu_seconds(process):
     """User and system time of all its threads, from the clock that clock_getcpuclockid(3) names."""
     return time.clock_gettime(~process.pid << 3 | 2)
+
+
+def machine_seconds():
+    """The time for which any core has been busy."""
+    times = psutil.cpu_times()
+    return times.user + times.nice + times.system + times.irq + times.softirq
 
 
 def resident_mib(process):
@@ -92,7 +97,6 @@ class Gateway:
             "tags": TAGS,
             "stepsPerUnit": STEPS_PER_UNIT,
             "pollMs": PERIOD // 10**6,
-            "group": int(os.environ.get("GROUP", 16)),
         }
         path.write_text(json.dumps(job))
         if scenario.gateway == "node":

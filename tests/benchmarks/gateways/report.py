@@ -8,6 +8,7 @@ _WORK = {
     "notifications_s": "notifications/s",
     "cpu_percent": "CPU %",
     "rig_percent": "drives and clients, CPU %",
+    "rest_percent": "other programs, CPU %",
     "disturber_mib_s": "other client, MiB/s",
 }
 

@@ -143,6 +143,7 @@ class _Load:
             "notifications_s": rate["notifications"],
             "disturber_mib_s": rate["disturber"] / 2**20,
             "rig_percent": 100 * rate["rig"],
+            "rest_percent": 100 * max(0, rate["machine"] - rate["cpu"] - rate["rig"]),
         }
 
     async def _counters(self):
@@ -153,6 +154,7 @@ class _Load:
             "time": monotonic(),
             "cpu": processes.cpu_seconds(self._process),
             "rig": processes.cpu_seconds(self._drives.process) + process_time(),
+            "machine": processes.machine_seconds(),
             "notifications": sum(subscriber.notifications for subscriber in self._subscribers),
             "disturber": self._disturber.received if self._disturber else 0,
         }

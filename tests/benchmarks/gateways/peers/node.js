@@ -7,6 +7,7 @@ const { OPCUAServer, DataType, MessageSecurityMode, SecurityPolicy, StatusCodes,
   require("node-opcua");
 
 const job = JSON.parse(fs.readFileSync(process.argv[2]));
+const GROUP = 16;
 const COMMANDS = { Enable: 0, MoveVelocity: 0x0080, Stop: 0 };
 const DECODERS = {
   Boolean: (word, bit) => (words) => ((words[word] >> bit) & 1) === 1,
@@ -67,7 +68,7 @@ function poller(drive, tags) {
 
 // The drives take turns in groups, each on a fixed grid: one timer a drive costs more, and drifts.
 function pollForEver(pollers) {
-  const groups = Math.ceil(pollers.length / job.group);
+  const groups = Math.ceil(pollers.length / GROUP);
   const step = job.pollMs / groups;
   let due = performance.now();
   let turn = 0;
