@@ -146,12 +146,13 @@ class Profile:
             return
         t = self._elapsed + seconds
         while t >= phases[0].seconds:
-            done = phases.popleft()
+            done = phases[0]
             t -= done.seconds
             self.position = self._origin = self._origin + done.way * done.distance(done.seconds)
-            if not phases:
+            if len(phases) == 1:
                 self.halt(self.target)
                 return
+            phases.popleft()
         phase, self._elapsed = phases[0], t
         self.position = self._origin + phase.way * phase.distance(t)
         self.velocity = phase.way * (phase.speed + t * (phase.rate + t * phase.jerk / 2))
@@ -164,7 +165,8 @@ class Profile:
         return _change(ramp, self.way, speed, min(speed, ramp.starting_speed))
 
     def _plan(self, phases: list[_Phase], target: float | None) -> None:
-        self._phases = deque(phases)
-        self._origin, self._elapsed, self.target = self.position, 0.0, target
         if not phases or target == self.position:
             self.halt(target)
+            return
+        self._phases = deque(phases)
+        self._origin, self._elapsed, self.target = self.position, 0.0, target
