@@ -286,6 +286,10 @@ class Axis:
         self._need_open()
         if core.online and (core.busy or core.halt):
             raise Refused(Reason.INVALID_STATE, core.busy or "the axis is still stopping")
+        if not in_service and core.online and core.status.enabled and self._driver.torque_needs_link:
+            raise Refused(
+                Reason.INVALID_STATE, "the drive may drop its load when polls end; call Disable first"
+            )
         save = partial(self._memory.put, _OUT_OF_SERVICE, None if in_service else True)
         if in_service != self.in_service:
             self.in_service = in_service

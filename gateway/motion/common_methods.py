@@ -70,7 +70,8 @@ def _finite_move(request: Request[Driver], target: int, *, relative: bool) -> Ac
     driver.vet(request.method, sign(distance), profile)
     driver.vet_target(target)
     run = partial(driver.move_by, distance, profile) if relative else partial(driver.move_to, target, profile)
-    return Action(run, State.DiscreteMotion, target, move_timeout(distance, profile), profile, finite=True)
+    timeout = move_timeout(abs(distance) + driver.detour, profile)
+    return Action(run, State.DiscreteMotion, target, timeout, profile, finite=True)
 
 
 class _EndlessMove:

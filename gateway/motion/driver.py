@@ -221,6 +221,16 @@ class Driver(ABC):
         """Raise `Refused` if a finite move to this target cannot be run."""
 
     @property
+    def detour(self) -> int:
+        """Steps that a finite move may travel beyond its distance."""
+        return 0
+
+    @property
+    def torque_needs_link(self) -> bool:
+        """Whether the drive may take the motor's current off when it no longer hears from us."""
+        return False
+
+    @property
     def reaction_time(self) -> float:
         """Seconds from the decision to stop until the drive starts to brake, at worst."""
         return 0.06

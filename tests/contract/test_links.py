@@ -113,6 +113,9 @@ async def test_an_axis_waits_for_a_drive_that_is_off_without_slowing_a_live_one(
 
 
 async def test_an_axis_out_of_service_is_not_polled_until_it_returns(rig):
+    if rig.case.stops_alone:
+        await rig.refuses("BadInvalidState", "TakeOutOfService")
+        await rig.do("Disable")
     await rig.do("TakeOutOfService")
     assert await rig.read_all("Status.InService", "Status.Position") == [False, "BadOutOfService"]
     await rig.refuses("BadNoCommunication", "Enable")

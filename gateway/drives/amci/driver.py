@@ -319,6 +319,11 @@ class AmciDriver(Driver):
             raise Refused(Reason.INVALID_STATE, f'no input of the drive has the function "{function}"')
 
     @property
+    def torque_needs_link(self) -> bool:
+        """No manual says whether the torque outlasts a class 1 connection."""
+        return not self.settings.read_only and parse_link(self.settings.link).scheme == "enip-io"
+
+    @property
     def reaction_time(self) -> float:
         return self.exchange.settle + 0.02
 

@@ -290,6 +290,14 @@ class X20Driver(Driver):
             raise Refused(Reason.OUT_OF_RANGE, f"the reversing loop would pass the soft limits, {span}")
 
     @property
+    def detour(self) -> int:
+        return 2 * abs(self.tuning.whole("reversing_loop"))
+
+    @property
+    def torque_needs_link(self) -> bool:
+        return not self.settings.read_only and self.steps.slice.station.watchdog.in_force_ms > 0
+
+    @property
     def reaction_time(self) -> float:
         """The counter is up to two cycles old, a neighbour's reading one poll, and Stop waits a cycle."""
         return 3 * SLOWEST_CYCLE + self.settings.poll_ms / 1000 + 0.02

@@ -48,7 +48,7 @@ def _need_input3(request: X20Request) -> None:
 
 
 def _time_for(request: X20Request, distance: float, profile: Profile) -> float:
-    return move_timeout(abs(distance) + 2 * abs(request.driver.tuning.whole("reversing_loop")), profile)
+    return move_timeout(abs(distance) + request.driver.detour, profile)
 
 
 def _running_trip(request: X20Request) -> moves.Trip:

@@ -174,6 +174,12 @@ async def test_the_reversing_loop_overshoots_but_never_past_a_soft_limit(plant):
     assert (rig.shaft.position, rig.shaft.highest) == (4600, 5000)
 
 
+async def test_a_short_slow_move_is_given_the_time_for_its_reversing_loop(plant):
+    rig = await plant.ready(drive={"reversing_loop": 2400})
+    await rig.do("MoveRelative", 10, 400)
+    assert (rig.shaft.position, rig.shaft.highest) == (10, 2410)
+
+
 @pytest.mark.parametrize(
     ("keys", "cycles"), [({"drive": {"jolt_time_ms": 500}}, 20), ({"jerk": 2_048_000}, 10)]
 )

@@ -143,6 +143,14 @@ async def test_the_watchdog_ends_a_runaway_when_the_gateway_dies(plant):
     assert not rig.shaft.energised
 
 
+async def test_an_axis_that_the_watchdog_would_drop_is_not_taken_out_of_service(plant):
+    rig = await plant.ready(drive={"watchdog_ms": 20_000})
+    assert "Disable first" in rig.refusal(Reason.INVALID_STATE, "TakeOutOfService")
+    assert rig.shaft.energised
+    await rig.do("Disable")
+    await rig.do("TakeOutOfService")
+
+
 async def test_one_axis_cannot_change_the_watchdog_under_another(plant):
     station, (first, _) = await several(plant, 1, 2)
     await first.online()
