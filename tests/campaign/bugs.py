@@ -1,9 +1,11 @@
 """The gateway with one deliberate bug: `python -m tests.campaign.bugs PROMISE run CONFIG`."""
 
 import sys
+from contextlib import suppress
 from functools import partialmethod
 
 from gateway.cli.main import main
+from gateway.errors import CommandFailed, DriveFault
 from gateway.motion.commands import CommandLog
 from gateway.motion.core import AxisCore
 from gateway.motion.runner import Runner
@@ -13,9 +15,12 @@ from tests.campaign.judge import Promise
 
 
 async def repeat_a_move_after_a_reconnect(runner, prepare):
+    action, runner._last_action = runner._last_action, None
+    if action and action.state is State.DiscreteMotion:
+        await runner._driver.prepare()
+        with suppress(CommandFailed, DriveFault):
+            await action.run()
     await prepare(runner)
-    if (action := runner._last_action) and action.state is State.DiscreteMotion:
-        await action.run()
 
 
 def take_an_error_for_done(log, finish, outcome, message):

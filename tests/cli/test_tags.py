@@ -39,6 +39,8 @@ def test_each_tag_has_its_type_access_unit_range_and_description(rows):
 
 def test_it_lists_every_process_tag_that_the_server_shows(rows):
     served = {f"ns=2;s=feed.{line}" for line in (snapshot.FOLDER / "SMD34E2.txt").read_text().splitlines()}
+    # The list gives the type on the wire, and the snapshot DI's subtype of it.
+    served = {line.replace(" ns=3;i=6244", " Int32").replace(" Duration", " Double") for line in served}
     listed = {f"{node_id} {row['Type']}" for node_id, row in rows.items() if ";s=feed." in node_id}
     groups = tuple(
         f"ns=2;s=feed.{group}." for group in ("Status", "Command", "Request", "Drive", "Diagnostics")

@@ -25,6 +25,7 @@ LIMITS = {"sessions": 10, "subscriptions": 3, "monitored_items": 50, "operations
 FOR_ENGINEERS = {
     *("ApplyConfig", "SaveToFlash", "WriteCommandWords", "LoadProgram", "SetCurrent", "SetTorqueLimit"),
     *("TakeOutOfService", "ReturnToService", "BreakLock", "IdentifyMotor"),
+    *("ReadExtendedStatus", "RestoreDefaults"),
 }
 
 
