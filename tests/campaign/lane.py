@@ -6,7 +6,7 @@ from collections import deque
 from time import monotonic
 
 from gateway.sim.wire import Mishap
-from tests.campaign.judge import PATIENCE, Promise
+from tests.campaign.judge import PATIENCE, Call, Promise
 from tests.campaign.player import Player, random_calls
 
 MISHAPS = ("lose-request", "lose", "delay", "split", "corrupt", "close")
@@ -104,6 +104,8 @@ class Lane:
         player.drive.wire.silent = True
         if rng.random() < 0.7:
             await self._turns_bad(player)
+            if rng.random() < 0.7:  # as an operator does when the screen goes Bad
+                await player.ask(Call("Stop"))
         await asyncio.sleep(rng.choice((0.02, 0.3)))
         player.drive.wire.silent = False
 

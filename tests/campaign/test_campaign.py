@@ -4,7 +4,7 @@ from tests.campaign.campaign import Campaign
 from tests.campaign.judge import Promise
 from tests.contract.case import all_cases
 
-pytestmark = pytest.mark.timeout(600)
+pytestmark = pytest.mark.timeout(1500)
 
 
 async def test_the_promises_hold_on_every_model_and_link(tmp_path):
@@ -19,6 +19,6 @@ async def test_the_promises_hold_on_every_model_and_link(tmp_path):
 async def test_the_campaign_catches_a_deliberate_bug(tmp_path, promise):
     steppers = [case for case in all_cases() if (case.model, case.scheme) == ("SMD34E2", "modbus")] * 12
     async with Campaign(tmp_path, 2, steppers, bug=promise) as campaign:
-        await campaign.run(commands=5000)
+        await campaign.run(commands=20_000)  # it ends at the first catch
     assert promise in [broken for broken, _ in campaign.broken]
     assert "The seed is 2." in campaign.verdict()
