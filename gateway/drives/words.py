@@ -89,8 +89,8 @@ class WordTable:
     def show(self, board: Board, words: Sequence[int], before: Sequence[int] | None = None) -> None:
         """Put on the board what differs from `before`, or everything if that is None."""
         for index, word in enumerate(words):
-            changed = 0xFFFF if before is None else word ^ before[index]
-            if changed:
+            if before is None or word != before[index]:
+                changed = 0xFFFF if before is None else word ^ before[index]
                 name, fields = self._by_word[index]
                 board.set(name, word)
                 for mask, tag, field in fields:

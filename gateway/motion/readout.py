@@ -19,12 +19,13 @@ class Readout:
         self._commanded = "Status.CommandedPosition" in board.values
         self._encoder = "Status.EncoderPosition" in board.values
         self._flags: tuple[object, ...] = ()
+        self._others: tuple[object, ...] = ()
         self._mark: tuple[float, int] | None = None
         self.velocity = 0.0  # steps/s
 
     def forget(self) -> None:
         """Start afresh after a gap in the readings."""
-        self._flags, self._mark, self.velocity = (), None, 0.0
+        self._flags, self._others, self._mark, self.velocity = (), (), None, 0.0
 
     def show(self, status: DriveStatus, now: float) -> bool:
         """Publish one reading. Returns whether more than its positions and velocity changed."""
@@ -34,11 +35,13 @@ class Readout:
         else:
             self._derive_velocity(status, now)
         board.set("Status.Position", status.position / scale + 0.0)
-        board.set("Status.Velocity", self.velocity / scale + 0.0)
-        if self._commanded:
-            board.set("Status.CommandedPosition", self._in_units(status.commanded_position))
-        if self._encoder:
-            board.set("Status.EncoderPosition", self._in_units(status.encoder_position))
+        if (others := (self.velocity, status.commanded_position, status.encoder_position)) != self._others:
+            self._others = others
+            board.set("Status.Velocity", self.velocity / scale + 0.0)
+            if self._commanded:
+                board.set("Status.CommandedPosition", self._in_units(status.commanded_position))
+            if self._encoder:
+                board.set("Status.EncoderPosition", self._in_units(status.encoder_position))
         flags = status[_FAST_FIELDS:]
         if flags == self._flags:
             return False

@@ -58,6 +58,8 @@ class Tag:
 class Board:
     """The current value of each tag of one axis. Hands on only what changed, in the order it changed."""
 
+    __slots__ = ("_changed", "_from_drive", "_hidden", "_publish", "values")
+
     def __init__(self, tags: Iterable[Tag]) -> None:
         self.values: dict[str, Value] = {}
         self._from_drive: list[str] = []
@@ -76,7 +78,7 @@ class Board:
         self.flush()
 
     def set(self, name: str, value: Value) -> None:
-        if name in self._hidden:
+        if self._hidden and name in self._hidden:
             self._hidden[name] = value
         elif self.values[name] != value:
             self.values[name] = self._changed[name] = value

@@ -22,7 +22,7 @@ _STAND_INS = frozenset((Bad, ua.StatusCode))
 _TAIL = struct.Struct("<Iqq").pack  # the status and both timestamps
 _MASKS = (b"\x07", b"\x0b", b"\x0f", b"\x03")  # which fields a DataValue has, by TimestampsToReturn
 _OVERFLOW = 0x480
-_NOBODY: dict[Watcher, None] = {}  # shared by the cells that were never watched
+_FEW = 8  # a cell keeps up to this many watchers in a tuple, which is quicker to go through than a dict
 
 
 @cache
@@ -83,7 +83,7 @@ class Cell:
     def __init__(self, encode: Encoder, sample: Sample) -> None:
         self.encode = encode
         self.sample = sample
-        self.watchers = _NOBODY
+        self.watchers: tuple[Watcher, ...] | dict[Watcher, None] = ()
 
     def set(self, value: Any, time: int | None = None) -> None:
         """Take a new value. One that equals the present value changes nothing, not even the time."""
@@ -100,9 +100,12 @@ class Cell:
 
     def watch(self, watcher: Watcher) -> None:
         """A watcher must not start or stop watching this cell from within its call."""
-        if self.watchers is _NOBODY:
-            self.watchers = {}
-        self.watchers[watcher] = None
+        watchers = self.watchers if isinstance(self.watchers, dict) else dict.fromkeys(self.watchers)
+        watchers[watcher] = None
+        self.watchers = watchers if len(watchers) > _FEW else tuple(watchers)
 
     def unwatch(self, watcher: Watcher) -> None:
-        self.watchers.pop(watcher, None)
+        if isinstance(self.watchers, dict):
+            self.watchers.pop(watcher, None)
+        elif watcher in self.watchers:
+            self.watchers = tuple(other for other in self.watchers if other != watcher)

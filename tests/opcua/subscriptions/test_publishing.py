@@ -214,7 +214,7 @@ async def test_a_closed_session_leaves_its_subscriptions_only_if_it_asks_to(plan
     subscriber.client = plant.client
     status = (await transfer(plant.client, subscriber)).StatusCode.name
     if delete:
-        assert (status, idle.view.cells["Diagnostics.Polls"].watchers) == ("BadSubscriptionIdInvalid", {})
+        assert (status, idle.view.cells["Diagnostics.Polls"].watchers) == ("BadSubscriptionIdInvalid", ())
     else:
         assert (status, await subscriber.values()) == ("Good", [1])
 
