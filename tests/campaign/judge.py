@@ -75,6 +75,7 @@ class Judge:
         self.calls, self._faults, self._broken = [], {"restart"} if self._down else set(), set()
         self._travel, self._starts, self._drops = shaft.travel, shaft.starts, shaft.drops
         shaft.lowest = shaft.highest = shaft.position
+        self.other_home = math.inf  # in steps, where a fault has put the home switch for a while
         self._fenced = self._origin is not None and LIMITS[0] <= self.mm - self._origin <= LIMITS[1]
 
     def broke(self, promise, text):
@@ -198,7 +199,7 @@ class Judge:
             target = self._origin + call.arguments[0]
         elif call.method in ENDLESS:
             self.broke(Promise.DONE, f"{call}, but it has no end")
-        elif call.method == "Home":
+        elif call.method == "Home" and abs(self.mm - self.other_home / self._scale) > 0.5:
             low, high = (edge / self._scale for edge in self._shaft.home_between)
             target = min(max(self.mm, low - 0.5), high + 0.5)
         if target is not None and abs(self.mm - target) > self._slack:

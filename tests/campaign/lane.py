@@ -136,6 +136,8 @@ class Lane:
         player.judge.suffers("switch")
         shaft, gap = player.drive.shaft, rng.choice((0.2, 1)) * self.case.steps_per_unit
         shaft.limit_negative_at, shaft.limit_positive_at = shaft.position - gap, shaft.position + gap
+        if self.case.homes_on_limit:
+            player.judge.other_home = shaft.limit_negative_at
         await asyncio.sleep(0.7)
         shaft.limit_negative_at, shaft.limit_positive_at = -math.inf, math.inf
 

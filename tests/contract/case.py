@@ -31,6 +31,7 @@ class Case:
     trips: bool = True  # the simulator implements `trip`
     heartbeat: bool = True  # the simulator implements `freeze`
     remembers: bool = True  # the drive itself knows that it is enabled, so a restart or silence keeps that
+    homes_on_limit: bool = False  # the negative limit switch is the home switch too
     stops_alone: bool = False  # the drive notices a dead gateway and stops by itself
     reverses_at_limit: bool = True  # homing turns round at a limit switch; else it ends there as Error
     pauses_in_homing: bool = False  # the drive stands still for seconds on the way

@@ -21,6 +21,7 @@ CASES = [
         tunable=("holding_current_percent", 35, lambda drive: drive.registers[48] == 35),
         neighbour={"slot": 3},
         homing={"drive": {**DRIVE, "positive_limit": "off", "home_input": "input4"}},
+        homes_on_limit=True,
         heartbeat=False,
         reverses_at_limit=False,
     )
