@@ -4,6 +4,7 @@ import asyncio
 from time import monotonic
 
 _GROUP = 16  # links; their polls together take about a millisecond
+_IDLE_GROUP = 32  # and so do these, as an idle drive has nothing to publish
 _STRIDE = 0.618034  # the golden ratio, by which any number of groups spread about evenly
 
 
@@ -15,12 +16,13 @@ class Metronome:
     """
 
     def __init__(self) -> None:
-        self._phases: dict[str, float] = {}
+        self._places: dict[str, int] = {}
         self._sleepers: dict[int, list[asyncio.Future[bool]]] = {}  # by millisecond
 
-    def phase(self, link: str) -> float:
+    def phase(self, link: str, *, idle: bool = False) -> float:
         """A share of the period. Axes on one link get the same, since one request may serve them all."""
-        return self._phases.setdefault(link, len(self._phases) // _GROUP * _STRIDE % 1)
+        place = self._places.setdefault(link, len(self._places))
+        return place // (_IDLE_GROUP if idle else _GROUP) * _STRIDE % 1
 
     def wake(self, sleeper: "asyncio.Future[bool]", when: float) -> None:
         """Give the future the result True at this monotonic time, unless it is done by then."""

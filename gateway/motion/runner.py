@@ -138,8 +138,9 @@ class Runner:
 
     async def _poll_for_ever(self) -> None:
         core, poll, metronome = self._core, self._driver.poll, self._metronome
-        fast, slow = core.settings.poll_ms / 1000, core.settings.idle_poll_ms / 1000
-        due, phase = 0.0, metronome.phase(core.settings.link)
+        fast = core.settings.poll_ms / 1000, metronome.phase(core.settings.link)
+        slow = core.settings.idle_poll_ms / 1000, metronome.phase(core.settings.link, idle=True)
+        due = 0.0
         while not self._lost:
             waiters, self._waiters = self._waiters, []
             started = monotonic()
@@ -154,8 +155,9 @@ class Runner:
                 if not waiter.done():
                     waiter.set_result(status)
             self._idling = self._job is None and not status.moving
+            period, phase = slow if self._idling else fast
             # A timer may fire a little early, and that must not bring the same beat again.
-            due = next_beat(due if due > started else started, slow if self._idling else fast, phase)
+            due = next_beat(due if due > started else started, period, phase)
             self._pause = self._create_future()
             metronome.wake(self._pause, due)
             if not await self._pause:

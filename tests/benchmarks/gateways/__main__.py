@@ -2,13 +2,16 @@
 
 import argparse
 import asyncio
+import json
 import logging
 import os
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 from tests.benchmarks.gateways import report
 from tests.benchmarks.gateways.measures import MEASURES, scenarios_of
-from tests.benchmarks.gateways.run import Effort, run
+from tests.benchmarks.gateways.run import CALM, Effort, run
 
 QUICK = Effort(warm_up=1, seconds=2, stops=128)
 
@@ -18,8 +21,10 @@ async def measure(scenarios, runs, effort, core):
     results = {scenario: [] for scenario in scenarios}
     for number in range(1, runs + 1):
         for scenario in scenarios:
-            print(f"run {number} of {runs}: {scenario}", file=sys.stderr, flush=True)
-            results[scenario].append(await run(scenario, effort, core))
+            print(f"run {number} of {runs}: {scenario}", end="", file=sys.stderr, flush=True)
+            results[scenario].append(figures := await run(scenario, effort, core))
+            noise = figures.get("noise_percent", 0)
+            print(f" (noisy: {noise:.0f}% of a core)" if noise > CALM else "", file=sys.stderr)
     return results
 
 
@@ -30,11 +35,15 @@ def main():
     )
     parser.add_argument("--runs", type=int, help="of each scenario; default 3")
     parser.add_argument("--quick", action="store_true", help="one short run of each")
+    parser.add_argument(
+        "--attempts", type=int, default=1, help="measure again, up to this often, while the machine is noisy"
+    )
+    parser.add_argument("--json", type=Path, metavar="FILE", help="also write every run's figures here")
     options = parser.parse_args()
     if unknown := [name for name in options.measures if name not in MEASURES]:
         parser.error(f"there is no measure {unknown[0]!r}; the measures are {', '.join(MEASURES)}")
-    if options.runs is not None and options.runs < 1:
-        parser.error("--runs must be 1 or more")
+    if options.attempts < 1 or (options.runs is not None and options.runs < 1):
+        parser.error("--runs and --attempts must be 1 or more")
     if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
         parser.error("it needs Linux and two cores: one for the gateway, and one for the drives and clients")
     *others, core = sorted(os.sched_getaffinity(0))
@@ -42,7 +51,11 @@ def main():
     logging.getLogger("asyncua").setLevel(logging.ERROR)
     rows = [row for name in options.measures or MEASURES for row in MEASURES[name]]
     runs, effort = (options.runs or 1, QUICK) if options.quick else (options.runs or 3, Effort())
-    results = asyncio.run(measure(scenarios_of(rows), runs, effort, core))
+    results = asyncio.run(measure(scenarios_of(rows), runs, replace(effort, attempts=options.attempts), core))
+    if options.json:
+        options.json.write_text(
+            json.dumps({"format": 1, "runs": {str(key): results[key] for key in results}})
+        )
     print(report.figures(rows, results), report.work(results), sep="\n\n")
     return bool(report.missed(rows, results))
 

@@ -42,6 +42,11 @@ def machine_seconds():
     return times.user + times.nice + times.system + times.irq + times.softirq
 
 
+def stolen_seconds():
+    """The time for which a virtual machine's cores have waited for the host."""
+    return psutil.cpu_times().steal
+
+
 def resident_mib(process):
     return psutil.Process(process.pid).memory_info().rss / 2**20
 
@@ -49,11 +54,18 @@ def resident_mib(process):
 class Drives:
     def __init__(self, process, ports):
         self.process = process
+        self._taken = [0] * len(ports)
         self.ports = dict(zip(axis_names(len(ports)), ports, strict=True))
 
     async def counters(self):
         self.process.stdin.write(b"\n")
         return json.loads(await self.process.stdout.readline())
+
+    async def take_stops(self):
+        """For each drive, when each stop arrived since the last call."""
+        stops, taken = (await self.counters())["stops"], self._taken
+        self._taken = [len(times) for times in stops]
+        return [times[count:] for times, count in zip(stops, taken, strict=True)]
 
 
 @asynccontextmanager

@@ -8,7 +8,7 @@ _WORK = {
     "notifications_s": "notifications/s",
     "cpu_percent": "CPU %",
     "rig_percent": "drives and clients, CPU %",
-    "rest_percent": "other programs, CPU %",
+    "noise_percent": "noise, CPU %",
     "disturber_mib_s": "other client, MiB/s",
 }
 

@@ -18,6 +18,8 @@ from tests.benchmarks.gateways.drives.drive import PERIOD
 from tests.benchmarks.gateways.subscriber import Subscriber
 from tests.support.waiting import until
 
+CALM = 5  # percent of a core that other programs and a virtual machine's host may take
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -41,6 +43,7 @@ class Effort:
     warm_up: float = 2.0  # seconds; node's compiler needs them
     seconds: float = 5.0
     stops: int = 512
+    attempts: int = 1  # at a window that nothing else disturbs
 
 
 async def run(scenario, effort, core=None):
@@ -104,7 +107,7 @@ class _Load:
                 await asyncio.sleep(effort.warm_up)
                 if self._disturber:
                     tasks.append(group.create_task(self._disturber.run()))
-                figures = await self._window(effort)
+                figures = await self._calmest_window(effort)
                 for task in tasks:
                     task.cancel()
         return figures
@@ -113,6 +116,13 @@ class _Load:
         await stops.command(self._operator, axis, "Enable")
         if self._scenario.moving:
             await stops.command(self._operator, axis, "MoveVelocity", stops.VELOCITY)
+
+    async def _calmest_window(self, effort):
+        """A window is chosen by what else the machine did, and never by its result."""
+        windows = [await self._window(effort)]
+        while len(windows) < effort.attempts and windows[-1]["noise_percent"] > CALM:
+            windows.append(await self._window(effort))
+        return min(windows, key=lambda window: window["noise_percent"])
 
     async def _window(self, effort):
         figures = {}
@@ -143,7 +153,7 @@ class _Load:
             "notifications_s": rate["notifications"],
             "disturber_mib_s": rate["disturber"] / 2**20,
             "rig_percent": 100 * rate["rig"],
-            "rest_percent": 100 * max(0, rate["machine"] - rate["cpu"] - rate["rig"]),
+            "noise_percent": 100 * (rate["stolen"] + max(0, rate["machine"] - rate["cpu"] - rate["rig"])),
         }
 
     async def _counters(self):
@@ -155,6 +165,7 @@ class _Load:
             "cpu": processes.cpu_seconds(self._process),
             "rig": processes.cpu_seconds(self._drives.process) + process_time(),
             "machine": processes.machine_seconds(),
+            "stolen": processes.stolen_seconds(),
             "notifications": sum(subscriber.notifications for subscriber in self._subscribers),
             "disturber": self._disturber.received if self._disturber else 0,
         }
