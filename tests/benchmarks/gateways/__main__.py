@@ -11,6 +11,7 @@ from pathlib import Path
 
 from tests.benchmarks.gateways import report
 from tests.benchmarks.gateways.measures import MEASURES, scenarios_of
+from tests.benchmarks.gateways.processes import kept_awake
 from tests.benchmarks.gateways.run import CALM, Effort, run
 
 QUICK = Effort(warm_up=1, seconds=2, stops=128)
@@ -28,6 +29,11 @@ async def measure(scenarios, runs, effort, core):
     return results
 
 
+async def measure_awake(cores, *job):
+    async with kept_awake(cores):
+        return await measure(*job)
+
+
 def main():
     parser = argparse.ArgumentParser("make bench ARGS=", description=__doc__)
     parser.add_argument(
@@ -37,6 +43,9 @@ def main():
     parser.add_argument("--quick", action="store_true", help="one short run of each")
     parser.add_argument(
         "--attempts", type=int, default=1, help="measure again, up to this often, while the machine is noisy"
+    )
+    parser.add_argument(
+        "--awake", action="store_true", help="keep the cores from halting, for a virtual machine"
     )
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write every run's figures here")
     options = parser.parse_args()
@@ -51,7 +60,8 @@ def main():
     logging.getLogger("asyncua").setLevel(logging.ERROR)
     rows = [row for name in options.measures or MEASURES for row in MEASURES[name]]
     runs, effort = (options.runs or 1, QUICK) if options.quick else (options.runs or 3, Effort())
-    results = asyncio.run(measure(scenarios_of(rows), runs, replace(effort, attempts=options.attempts), core))
+    job = scenarios_of(rows), runs, replace(effort, attempts=options.attempts), core
+    results = asyncio.run(measure_awake([*others, core], *job) if options.awake else measure(*job))
     if options.json:
         options.json.write_text(
             json.dumps({"format": 1, "runs": {str(key): results[key] for key in results}})

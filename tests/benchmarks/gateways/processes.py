@@ -4,7 +4,7 @@ import asyncio
 import json
 import sys
 import time
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
 import psutil
@@ -18,6 +18,7 @@ from tests.support.secure import Site
 
 _HERE = Path(__file__).parent
 _PIPE = asyncio.subprocess.PIPE
+_SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(1000))"
 
 
 @asynccontextmanager
@@ -37,9 +38,9 @@ def cpu_seconds(process):
 
 
 def machine_seconds():
-    """The time for which any core has been busy."""
+    """The time for which any core has been busy, other than at a lowered priority."""
     times = psutil.cpu_times()
-    return times.user + times.nice + times.system + times.irq + times.softirq
+    return times.user + times.system + times.irq + times.softirq
 
 
 def stolen_seconds():
@@ -49,6 +50,16 @@ def stolen_seconds():
 
 def resident_mib(process):
     return psutil.Process(process.pid).memory_info().rss / 2**20
+
+
+@asynccontextmanager
+async def kept_awake(cores):
+    """Spin on each core that has nothing else to do. A halted virtual core may wake milliseconds late."""
+    async with AsyncExitStack() as stack:
+        for core in cores:
+            lowest = "nice", "-n", 19, "chrt", "--idle", 0, "taskset", "--cpu-list", core
+            await stack.enter_async_context(_process(*lowest, sys.executable, "-c", _SPIN))
+        yield
 
 
 class Drives:
