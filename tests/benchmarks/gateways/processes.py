@@ -4,7 +4,7 @@ import asyncio
 import json
 import sys
 import time
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 import psutil
@@ -18,7 +18,6 @@ from tests.support.secure import Site
 
 _HERE = Path(__file__).parent
 _PIPE = asyncio.subprocess.PIPE
-_SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(1000))"
 
 
 @asynccontextmanager
@@ -38,9 +37,9 @@ def cpu_seconds(process):
 
 
 def machine_seconds():
-    """The time for which any core has been busy, other than at a lowered priority."""
+    """The time for which any core has been busy."""
     times = psutil.cpu_times()
-    return times.user + times.system + times.irq + times.softirq
+    return times.user + times.nice + times.system + times.irq + times.softirq
 
 
 def stolen_seconds():
@@ -52,31 +51,14 @@ def resident_mib(process):
     return psutil.Process(process.pid).memory_info().rss / 2**20
 
 
-@asynccontextmanager
-async def kept_awake(cores):
-    """Spin on each core that has nothing else to do. A halted virtual core may wake milliseconds late."""
-    async with AsyncExitStack() as stack:
-        for core in cores:
-            lowest = "nice", "-n", 19, "chrt", "--idle", 0, "taskset", "--cpu-list", core
-            await stack.enter_async_context(_process(*lowest, sys.executable, "-c", _SPIN))
-        yield
-
-
 class Drives:
     def __init__(self, process, ports):
         self.process = process
-        self._taken = [0] * len(ports)
         self.ports = dict(zip(axis_names(len(ports)), ports, strict=True))
 
     async def counters(self):
         self.process.stdin.write(b"\n")
         return json.loads(await self.process.stdout.readline())
-
-    async def take_stops(self):
-        """For each drive, when each stop arrived since the last call."""
-        stops, taken = (await self.counters())["stops"], self._taken
-        self._taken = [len(times) for times in stops]
-        return [times[count:] for times, count in zip(stops, taken, strict=True)]
 
 
 @asynccontextmanager

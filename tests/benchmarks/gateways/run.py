@@ -18,8 +18,6 @@ from tests.benchmarks.gateways.drives.drive import PERIOD
 from tests.benchmarks.gateways.subscriber import Subscriber
 from tests.support.waiting import until
 
-CALM = 5  # percent of a core that other programs and a virtual machine's host may take
-
 
 @dataclass(frozen=True)
 class Scenario:
@@ -43,7 +41,6 @@ class Effort:
     warm_up: float = 2.0  # seconds; node's compiler needs them
     seconds: float = 5.0
     stops: int = 512
-    attempts: int = 1  # at a window that nothing else disturbs
 
 
 async def run(scenario, effort, core=None):
@@ -52,11 +49,12 @@ async def run(scenario, effort, core=None):
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         drives = await stack.enter_async_context(processes.running_drives(scenario))
         gateway = processes.Gateway(scenario, drives.ports, folder)
-        began = monotonic()
+        began, stolen = monotonic(), processes.stolen_seconds()
         process = await stack.enter_async_context(gateway.running(core))
         try:
             await until(lambda: _listens(gateway, process), "the gateway to listen", 120)
-            figures = {"start_s": monotonic() - began}
+            took = monotonic() - began
+            figures = {"start_s": took, "noise_percent": 100 * (processes.stolen_seconds() - stolen) / took}
             if scenario.gateway != "bare":
                 figures |= await _Load(scenario, gateway, process, drives).measure(effort)
         except Exception as error:
@@ -107,7 +105,7 @@ class _Load:
                 await asyncio.sleep(effort.warm_up)
                 if self._disturber:
                     tasks.append(group.create_task(self._disturber.run()))
-                figures = await self._calmest_window(effort)
+                figures = await self._window(effort)
                 for task in tasks:
                     task.cancel()
         return figures
@@ -116,13 +114,6 @@ class _Load:
         await stops.command(self._operator, axis, "Enable")
         if self._scenario.moving:
             await stops.command(self._operator, axis, "MoveVelocity", stops.VELOCITY)
-
-    async def _calmest_window(self, effort):
-        """A window is chosen by what else the machine did, and never by its result."""
-        windows = [await self._window(effort)]
-        while len(windows) < effort.attempts and windows[-1]["noise_percent"] > CALM:
-            windows.append(await self._window(effort))
-        return min(windows, key=lambda window: window["noise_percent"])
 
     async def _window(self, effort):
         figures = {}

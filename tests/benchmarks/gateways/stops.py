@@ -47,7 +47,7 @@ async def time_stops(session, drives, count):
         await asyncio.sleep(_GAP * chance.uniform(0.5, 1.5))
         restarts.append(asyncio.create_task(stop_and_restart(axis)))
     await asyncio.gather(*restarts)
-    arrivals = await drives.take_stops()
+    arrivals = (await drives.counters())["stops"]
     return [
         (arrived - began) / 1e6
         for axis, times in zip(axes, arrivals, strict=True)
