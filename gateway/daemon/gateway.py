@@ -9,7 +9,7 @@ from gateway.config.loader import Config
 from gateway.daemon.logs import LogListener, tracer
 from gateway.daemon.state import StateDirectory, open_state
 from gateway.drives.catalog import models
-from gateway.errors import UsageError
+from gateway.errors import UsageError, UserError
 from gateway.motion.axis import Axis
 from gateway.motion.commands import Listener
 from gateway.motion.driver import Shared
@@ -92,8 +92,15 @@ class Gateway:
             raise UsageError(
                 f"a moving or busy axis cannot be changed; stop {', '.join(busy)} and reload again"
             )
+        if holding := [name for name, axis in leaving.items() if axis.could_drop_load]:
+            advice = f"call Disable on {', '.join(holding)} and reload again"
+            raise UsageError(f"the drive of a changed axis may drop its load when polls end; {advice}")
         for settings in coming:
-            self._state.memory(settings.name, simulated=bool(self._stand_ins))  # raises if it is damaged
+            try:
+                self._build(settings, Shared())  # a trial, which raises if the axis's record is damaged
+            except UserError:
+                self._state.forget(settings.name)
+                raise
         await self._close(leaving)
         for name in leaving:
             del self.axes[name]
@@ -101,9 +108,7 @@ class Gateway:
         if self._stand_ins:
             await self._stand_ins.remove(old[name] for name in leaving)
         for settings in await self._relinked(coming):
-            axis = await self._add(settings)
-            if settings.name in leaving:
-                axis.succeed(leaving[settings.name])
+            axis = await self._add(settings, leaving.get(settings.name))
             axis.start()
         self.config = config
         changes = {
@@ -117,12 +122,16 @@ class Gateway:
     async def _relinked(self, axes: Iterable[AxisSettings]) -> list[AxisSettings]:
         return await self._stand_ins.add(axes) if self._stand_ins else list(axes)
 
-    async def _add(self, settings: AxisSettings) -> Axis:
+    def _build(self, settings: AxisSettings, shared: Shared) -> Axis:
         name = settings.name
         memory = self._state.memory(name, simulated=bool(self._stand_ins))
         trace = tracer(name) if name in self._trace else None
-        axis = Axis(settings, models()[settings.model], memory, self._shared, self.listeners, trace)
-        self.axes[name] = axis
+        return Axis(settings, models()[settings.model], memory, shared, self.listeners, trace)
+
+    async def _add(self, settings: AxisSettings, earlier: Axis | None = None) -> Axis:
+        axis = self.axes[settings.name] = self._build(settings, self._shared)
+        if earlier:
+            axis.succeed(earlier)
         await self._server.add_axis(axis)
         return axis
 

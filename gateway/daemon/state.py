@@ -85,6 +85,10 @@ class StateDirectory:
             self._memories[path] = AxisMemory(path, self._writer)
         return self._memories[path]
 
+    def forget(self, axis: str) -> None:
+        """Read this axis's file afresh next time, as someone may repair it."""
+        self._memories = {path: memory for path, memory in self._memories.items() if path.stem != axis}
+
 
 def _lock(file: IO[bytes]) -> None:
     if sys.platform == "win32":

@@ -1,7 +1,7 @@
 """What an accepted call turns into: a new command, or a change to the one that runs."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gateway.motion.driver import Profile
 from gateway.motion.states import State
@@ -13,11 +13,13 @@ class Course:
 
     `direction` is 0 where the drive decides it, as in gearing; the measured velocity is then used.
     `overrun` is any further distance in steps that the motion may cover before it can stand.
+    `taken` is the profile that the drive last took. It still brakes with that one while it reverses.
     """
 
     direction: int
     profile: Profile
     overrun: float = 0.0
+    taken: Profile | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,3 +50,4 @@ class Amendment:
     supersedes: bool = False
     dead_man: float | None = None  # starts again; with None, only superseding ends the action's
     timeout: float | None = None  # if given, replaces the action's, and starts again
+    profile: Profile | None = None  # if it changes a finite move's, which tells how long a stop may take

@@ -13,6 +13,7 @@ from gateway.motion.callers import Caller, Role
 from gateway.motion.commands import CommandLog, Listener
 from gateway.motion.core import AxisCore
 from gateway.motion.driver import Context, DriveLimits, Driver, Memory, Profile, Shared, Trace
+from gateway.motion.latch import Latch
 from gateway.motion.methods import ArgumentValue, Method, Plan
 from gateway.motion.metronome import Metronome
 from gateway.motion.model import NAMEPLATE, Model
@@ -54,6 +55,7 @@ class Axis:
         self.in_service = not memory.get(_OUT_OF_SERVICE)
         self._memory = memory
         self._closing = False
+        self._latch = Latch(settings.jog_timeout_ms / 1000)
         self._stop_called_at: float | None = None
         self._saving: set[asyncio.Task[None]] = set()
         board = self._board = Board(model.all_tags)
@@ -103,7 +105,12 @@ class Axis:
     @property
     def busy(self) -> bool:
         """Whether a command runs or the axis moves."""
-        return self._core.online and bool(self._core.busy)
+        return self._runner.linked and bool(self._core.busy)
+
+    @property
+    def could_drop_load(self) -> bool:
+        """Whether letting go of the link now might take the motor's current off."""
+        return self._runner.linked and self._core.status.enabled and self._driver.torque_needs_link
 
     def stalled(self, now: float) -> bool:
         """Whether the poller has stopped going round. One that keeps failing to reach its drive has not."""
@@ -111,9 +118,9 @@ class Axis:
         return self.in_service and now - self._runner.alive_at > _STALL + waits + self._driver.retry_interval
 
     def succeed(self, earlier: "Axis") -> None:
-        """Take over from the closed axis of the same name: its ids, its fault and a stop that it owed."""
+        """Take over from the closed axis of the same name: its last command, fault and owed stop."""
         core, old = self._core, earlier._core
-        core.log.last_id = old.log.last_id
+        core.log.succeed(old.log)
         if self.settings.link == earlier.settings.link and not self.settings.read_only:
             core.halt, core.fault = old.halt, old.fault
 
@@ -138,7 +145,7 @@ class Axis:
         """Ramp a moving axis to a stop, leave it enabled, and let go of the drive."""
         core, runner = self._core, self._runner
         self.retire()
-        if core.online and core.busy and not self.settings.read_only:
+        if self.busy and not self.settings.read_only:
             core.stop(Halt.RAMP, Outcome.ABORTED, "stopped because the gateway is shutting down")
             runner.steer()
         await runner.wait_stopped()
@@ -160,7 +167,7 @@ class Axis:
             text = self._describe(method, arguments)
             if name in _SERVICE:
                 return self._set_in_service(name, caller)
-            plan = _STOPS.get(name) or self._plan(method, arguments)
+            plan = _STOPS.get(name) or self._plan(method, arguments, caller)
             return self._carry_out(plan, name, text, caller)
         except Refused as refusal:
             self.refuse(text, refusal, caller)
@@ -222,10 +229,12 @@ class Axis:
         if self._closing:
             raise Refused(Reason.INVALID_STATE, "the axis is being shut down or reloaded")
 
-    def _plan(self, method: Method, arguments: Mapping[str, ArgumentValue]) -> Plan:
+    def _plan(self, method: Method, arguments: Mapping[str, ArgumentValue], caller: Caller) -> Plan:
         core = self._core
         if method.name in ("MoveVelocity", "Jog") and arguments["Velocity"] == 0:
+            self._latch.open((method.name, caller))
             return Halt.RAMP
+        self._latch.pass_through((method.name, caller))
         self._need_link()
         self._need_open()
         request = Request(
@@ -254,6 +263,8 @@ class Axis:
             if plan.supersedes or plan.dead_man:  # announced as a command, or a mere sign of life
                 return command_id
         else:
+            if core.dead_man and (running := core.log.running) and running.caller != caller:
+                self._latch.close((running.name, running.caller), core.dead_man)
             if plan > core.halt:
                 self._stop_called_at = now if core.online else None
             core.stop(plan, Outcome.ABORTED, f"stopped by {name}")
@@ -284,9 +295,9 @@ class Axis:
     def _set_in_service(self, name: str, caller: Caller) -> int:
         core, in_service = self._core, _SERVICE[name]
         self._need_open()
-        if core.online and (core.busy or core.halt):
+        if self.busy or (self._runner.linked and core.halt):
             raise Refused(Reason.INVALID_STATE, core.busy or "the axis is still stopping")
-        if not in_service and core.online and core.status.enabled and self._driver.torque_needs_link:
+        if not in_service and self.could_drop_load:
             raise Refused(
                 Reason.INVALID_STATE, "the drive may drop its load when polls end; call Disable first"
             )

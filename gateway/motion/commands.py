@@ -1,6 +1,7 @@
 """Commands and their outcomes, and the listener that hears of them."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from gateway.errors import Refused
 from gateway.motion.actions import Action
@@ -8,6 +9,8 @@ from gateway.motion.callers import Caller
 from gateway.motion.parameters import Setting
 from gateway.motion.states import Outcome
 from gateway.motion.tags import Board
+
+Ending: TypeAlias = tuple[Outcome, str]
 
 
 @dataclass(slots=True)
@@ -64,8 +67,10 @@ class CommandLog:
         board.update({"Command.Id": 0, "Command.Name": "", "Command.Message": "", "Command.Refusal": ""})
         board.update({f"Command.{outcome.value}": False for outcome in Outcome})
 
-    def start(self, name: str, text: str, caller: Caller, action: Action, now: float) -> Command:
-        """Accept a command. One that still runs ends as Aborted."""
+    def start(
+        self, name: str, text: str, caller: Caller, action: Action, now: float, ending: Ending | None = None
+    ) -> Command:
+        """Accept a command. One that still runs ends as Aborted, unless it already has an `ending`."""
         replaced = self.running
         self.last_id = self.last_id % 0xFFFF_FFFF + 1
         command = self.running = Command(self.last_id, name, text, caller, action, now)
@@ -74,11 +79,17 @@ class CommandLog:
         self._board.update({"Command.Name": name, "Command.Id": command.id})
         self._board.flush()
         if replaced:
-            replaced.outcome, replaced.message = Outcome.ABORTED, f"ended by {name}"
+            replaced.outcome, replaced.message = ending or (Outcome.ABORTED, f"ended by {name}")
             self._announce(replaced)
         for listener in self._listeners:
             listener.command_accepted(self._axis, command)
         return command
+
+    def succeed(self, earlier: "CommandLog") -> None:
+        """Go on from the log of a closed axis, and show what it showed."""
+        self.last_id = earlier.last_id
+        shown = earlier._board.values
+        self._board.update({name: value for name, value in shown.items() if name.startswith("Command.")})
 
     def finish(self, outcome: Outcome, message: str) -> None:
         """End the running command. Whatever the board holds is published before the outcome."""

@@ -96,6 +96,7 @@ class _EndlessMove:
             elif (direction, profile) != (course.direction, course.profile):
                 direction, profile = course.direction, course.profile
                 await driver.run(direction, profile)
+                course.taken = profile
             elif not (status := await driver.next_status()).moving:
                 blocked = status.limit_positive if direction > 0 else status.limit_negative
                 end = "positive" if direction * driver.settings.steps_per_unit > 0 else "negative"

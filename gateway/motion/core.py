@@ -12,8 +12,8 @@ The rules:
 from gateway.motion.actions import Action, Amendment
 from gateway.motion.braking import Lookout
 from gateway.motion.callers import Caller
-from gateway.motion.commands import CommandLog
-from gateway.motion.driver import Driver, DriveStatus
+from gateway.motion.commands import CommandLog, Ending
+from gateway.motion.driver import Driver, DriveStatus, Profile
 from gateway.motion.readout import Readout
 from gateway.motion.settings import AxisSettings
 from gateway.motion.states import Halt, Outcome, State
@@ -40,8 +40,9 @@ class AxisCore:
         self.halt = Halt.NONE
         self.due: Action | None = None  # the running command's action, until it ends or is being stopped
         self.dead_man: float | None = None  # when the running command stops unless it is renewed
+        self.amended_profile: Profile | None = None  # of the latest move
         self.poll_gap = 0.0  # the longest recent time between two readings of a moving axis
-        self._ending: tuple[Outcome, str] | None = None
+        self._ending: Ending | None = None
         self._stopping = False
         self._deadline: float | None = None
         self._lookout: Lookout | None = None
@@ -93,15 +94,17 @@ class AxisCore:
         """Accept a command. Only Disable comes while the axis is busy, and has it stopped first."""
         if self.busy:
             self._demand(Halt.RAMP)
-        self.due, self._ending = action, None
+        self.due, ending, self._ending = action, self._ending, None
         self._deadline = None
         self.dead_man = now + action.dead_man if action.dead_man else None
         self._lookout = Lookout(self._driver, action.course, now) if action.course else None
+        if action.state:
+            self.amended_profile = None
         if action.target is not None:
             self._has_target = True
             self._board.set("Status.Target", self.settings.to_units(action.target))
         self._show()
-        return self.log.start(name, text, caller, action, now).id
+        return self.log.start(name, text, caller, action, now, ending).id
 
     def began(self, now: float) -> None:
         """The due command is now talking to the drive."""
@@ -111,6 +114,7 @@ class AxisCore:
     def amend(self, name: str, text: str, caller: Caller, amendment: Amendment, now: float) -> int:
         assert self.due and self.log.running, "an amendment is planned only for a running command"
         amendment.apply()
+        self.amended_profile = amendment.profile or self.amended_profile
         if amendment.supersedes or amendment.dead_man:
             self.dead_man = now + amendment.dead_man if amendment.dead_man else None
         if amendment.timeout:

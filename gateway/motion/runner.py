@@ -59,6 +59,11 @@ class Runner:
         self._dead_man: asyncio.TimerHandle | None = None
         self._last_action: Action | None = None
 
+    @property
+    def linked(self) -> bool:
+        """Whether a stop could be sent now. This is so before the axis is online."""
+        return self._linked
+
     def start(self) -> None:
         self.alive_at = monotonic()
         # Python 3.11 makes a system call to find the running loop, which each poll would pay for.
@@ -257,6 +262,9 @@ class Runner:
         """Seconds that the slowest ramp which may be running needs to reach standstill."""
         profiles = [self._default_profile()]
         if action := self._last_action:
-            profiles += [p for p in (action.profile, action.course and action.course.profile) if p]
+            course = (action.course.profile, action.course.taken) if action.course else ()
+            profiles += [
+                profile for profile in (action.profile, self._core.amended_profile, *course) if profile
+            ]
         speed = max(abs(self._core.velocity), *(profile.velocity for profile in profiles))
         return max(speed / p.deceleration + (p.deceleration / p.jerk if p.jerk else 0) for p in profiles)

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from time import monotonic
 
 from gateway.errors import Reason, Refused
 from gateway.motion.callers import Caller, Role
+from gateway.motion.latch import Latch
 from gateway.motion.methods import Argument
 from gateway.motion.tags import Type
 from gateway.opcua.axis_view import AxisView
@@ -28,6 +30,9 @@ class TagWriter:
         self._requests = view.layout.requests
         self._parameters = {parameter.tag_name: parameter for parameter in view.axis.model.parameters}
         self._jog: tuple[str, int] | None = None  # the button that is held, and its command
+        self._jog_timeout = view.axis.settings.jog_timeout_ms / 1000
+        self._pressed_at = 0.0
+        self._latch = Latch(self._jog_timeout)
         for name, holder in self._requests.holders.items():
             self._cells[name].set(blank(holder.tag.type))
         for name in (*self._requests.triggers, *_JOGS):
@@ -80,6 +85,10 @@ class TagWriter:
             pressed = _BUTTON.accept(value)
             if pressed and spoilt and name not in _ALWAYS_SAFE:
                 raise Refused(Reason.INVALID_ARGUMENT, "an argument in the same write was refused")
+            if pressed:
+                self._latch.pass_through(path)
+            else:
+                self._latch.open(path)
         if not trigger:
             self._jog_button(path, bool(pressed), caller)
         elif pressed:
@@ -94,8 +103,10 @@ class TagWriter:
         if pressed:
             speed = abs(self._cells[VELOCITY].sample.value) or self._axis.settings.velocity
             self._cells[path].set(True)
+            self._pressed_at = monotonic()
             try:
                 self._jog = path, self._axis.call("Jog", [_JOGS[path] * speed], caller)
+                self._latch.open(path)  # a new speed ends the button's own last command
             finally:
                 self._show_buttons()
         elif self._jog and self._jog[0] == path:  # else a stray false would stop somebody's move
@@ -108,6 +119,7 @@ class TagWriter:
     def _command_changed(self, _: Sample) -> None:
         values = self._axis.values
         if self._jog and not (values["Command.Busy"] and values["Command.Id"] == self._jog[1]):
+            self._latch.close(self._jog[0], self._pressed_at + self._jog_timeout)
             self._jog = None
             self._show_buttons()
 

@@ -79,3 +79,13 @@ async def test_sigterm_ramps_down_leaves_the_axis_enabled_and_exits_with_zero(pl
     line = plant.daemon.logged("command")[-1]
     assert (line["axis"], line["id"], line["outcome"]) == ("feed", command, "Aborted")
     assert "127.0.0.1" in line["caller"]
+
+
+@pytest.mark.cases(where=lambda case: case.stops_alone)
+async def test_a_reload_that_could_drop_the_load_is_refused_until_the_axis_is_disabled(plant):
+    rig, daemon = plant.rig, plant.daemon
+    daemon.configure({"feed": {**rig.keys, "velocity": 10}})
+    assert "Disable on feed" in (await daemon.reload()).get("cause", "")
+    assert (rig.shaft.energised, rig.shaft.drops) == (True, 0)
+    await rig.do("Disable")
+    assert (await daemon.reload())["changed"] == ["feed"]

@@ -122,3 +122,30 @@ async def test_abort_overtakes_a_stop(rig):
     await rig.ends(command, "Aborted")
     await rig.stays_still()
     assert rig.shaft.drops == 0
+
+
+@pytest.mark.cases(where=lambda case: case.takes_ramps and case.scheme == "modbus")
+async def test_a_stop_in_a_gentle_reversal_is_given_the_time_for_the_old_ramp(build):
+    rig = await build({"limits": [-2000, 2000]})
+    await rig.ready()
+    await rig.call("MoveVelocity", 32, 200, 2.5)
+    await until(lambda: rig.shaft.velocity >= 31 * rig.scale)
+    command = await rig.call("MoveVelocity", -32)
+    await rig.call("Stop")
+    await rig.ends(command, "Aborted")
+    assert await rig.read("Status.Fault") is False
+
+
+@pytest.mark.cases(where=lambda case: case.has("Resume") and case.scheme == "modbus")
+async def test_a_stop_is_given_the_time_for_the_gentler_ramp_of_a_resume(build):
+    rig = await build({"limits": [-2000, 2000]})
+    await rig.ready()
+    command = await rig.call("MoveRelative", 600, 4)
+    await until(lambda: rig.shaft.moving)
+    await rig.call("Hold")
+    await rig.sees("Status.Held", True)
+    await rig.call("Resume", 32, 200, 2.5)
+    await until(lambda: rig.shaft.velocity >= 31 * rig.scale)
+    await rig.call("Stop")
+    await rig.ends(command, "Aborted")
+    assert await rig.read("Status.Fault") is False

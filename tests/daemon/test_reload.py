@@ -1,15 +1,5 @@
-import signal
-
 from tests.support.remote import RemoteAxis
 from tests.support.waiting import until
-
-REFUSED = "reload refused; nothing changed"
-
-
-async def reload(daemon, expected):
-    before = len(daemon.logged(expected))
-    daemon.process.send_signal(signal.SIGHUP)
-    return (await until(lambda: daemon.logged(expected)[before:], lambda: daemon.output))[0]
 
 
 async def test_axes_are_added_changed_and_removed_while_another_moves_and_a_client_stays(cell):
@@ -24,7 +14,7 @@ async def test_axes_are_added_changed_and_removed_while_another_moves_and_a_clie
 
     del axes["removed"]
     cell.daemon.configure({**axes, "changed": {**axes["changed"], "steps_per_unit": 800}, "added": added})
-    line = await reload(cell.daemon, "reloaded")
+    line = await cell.daemon.reload()
     assert [line[key] for key in ("added", "changed", "removed")] == [["added"], ["changed"], ["removed"]]
 
     await changed.sees("Status.StateText", "Standstill")
@@ -46,16 +36,16 @@ async def test_a_bad_file_or_a_change_to_a_moving_axis_changes_nothing_and_says_
     await until(lambda: drive.shaft.moving)
 
     daemon.configure({"feed": feed, "other": {**other, "velocty": 5}})
-    assert "axes.other.velocty" in (await reload(daemon, REFUSED))["cause"]
+    assert "axes.other.velocty" in (await daemon.reload())["cause"]
     daemon.configure({"feed": {**feed, "velocity": 10}, "other": other})
-    assert "stop feed" in (await reload(daemon, REFUSED))["cause"]
+    assert "stop feed" in (await daemon.reload())["cause"]
     daemon.configure({"other": other})
-    assert "stop feed" in (await reload(daemon, REFUSED))["cause"]
+    assert "stop feed" in (await daemon.reload())["cause"]
     daemon.server = {**daemon.server, "anonymous": "observer"}
     daemon.configure({"feed": feed, "other": other})
-    assert "needs a restart" in (await reload(daemon, REFUSED))["cause"]
+    assert "needs a restart" in (await daemon.reload())["cause"]
     daemon.path.unlink()
-    assert str(daemon.path) in (await reload(daemon, REFUSED))["cause"]
+    assert str(daemon.path) in (await daemon.reload())["cause"]
 
     assert await RemoteAxis(cell.client, "other").read("Status.State") == "BadNodeIdUnknown"
     assert await axis.read_all("Command.Id", "Command.Busy") == [command, True]
@@ -66,7 +56,32 @@ async def test_a_simulated_configuration_reloads_too(cell):
     _, feed = await cell.drive("feed")
     await cell.start({"feed": feed}, "--simulate")
     cell.daemon.configure({"feed": {**feed, "unit": "inch"}})
-    await reload(cell.daemon, "reloaded")
+    await cell.daemon.reload()
     axis = await cell.enabled("feed")
     await axis.do("MoveRelative", 1)
     assert await axis.read_all("Status.Position", "Status.Unit") == [1, "inch"]
+
+
+async def test_a_changed_axis_keeps_its_latest_outcome(cell):
+    _, feed = await cell.drive("feed")
+    await cell.start({"feed": feed})
+    axis = await cell.enabled("feed")
+    await axis.try_call("MoveAbsolute", 1)
+    tags = [f"Command.{name}" for name in ("Id", "Name", "Busy", "Done", "Aborted", "Error", "Refusal")]
+    before = await axis.read_all(*tags)
+    cell.daemon.configure({"feed": {**feed, "velocity": 10}})
+    assert (await cell.daemon.reload())["changed"] == ["feed"]
+    assert await axis.read_all(*tags) == before
+
+
+async def test_a_damaged_record_of_a_new_axis_changes_nothing(cell, tmp_path):
+    (_, feed), (_, other) = await cell.drive("feed"), await cell.drive("other")
+    await cell.start({"feed": feed}, state_dir="state")
+    axis = await cell.enabled("feed")
+    record = tmp_path / "state/axes/other.json"
+    record.write_text('{"format": 1, "values": {"applied_parameters": [1]}}')
+    cell.daemon.configure({"other": other, "feed": {**feed, "unit": "inch"}})
+    assert str(record) in (await cell.daemon.reload())["cause"]
+    assert await axis.read_all("Status.Unit", "Status.StateText") == ["mm", "Standstill"]
+    record.unlink()
+    assert (await cell.daemon.reload())["added"] == ["other"]

@@ -1,5 +1,6 @@
 """What the axis does when a driver or a drive misbehaves. The contract suite covers the rest."""
 
+import asyncio
 from dataclasses import replace
 
 import pytest
@@ -122,3 +123,45 @@ async def test_a_lock_keeps_others_out_but_never_from_stopping(script, axis):
     assert refusal.value.reason is Reason.LOCKED
     axis.call("Stop")
     await until(lambda: script.called == ["stop"])
+
+
+async def test_a_move_that_a_fault_ended_is_an_error_even_if_disable_comes_before_it_stands(script, axis):
+    script.hangs("move_by")
+    standing = asyncio.Event()
+    script.verbs["stop"] = standing.wait
+    command = axis.call("MoveRelative", 100)
+    script.set(fault="too hot")
+    await axis.sees("Status.StateText", "ErrorStop")
+    disable = axis.call("Disable")
+    standing.set()
+    ended = await axis.outcome(command)
+    assert (ended.outcome, ended.message) == (Outcome.ERROR, "too hot")
+    assert (await axis.outcome(disable)).outcome is Outcome.DONE
+
+
+async def test_motion_that_is_seen_while_connecting_counts_as_busy_and_is_stopped_at_shutdown(script):
+    script.hangs("prepare")
+    script.set(moving=True)
+    async with script.axis() as axis:
+        await axis.polls(1)
+        with pytest.raises(Refused, match="the axis is moving"):
+            axis.call("TakeOutOfService")
+        assert axis.axis.busy
+    assert script.called[:2] == ["prepare", "stop"]
+
+
+@pytest.mark.parametrize("timeout_ms", [50, 10_000])
+async def test_a_repeated_jog_does_not_undo_another_s_stop_until_it_pauses_or_lets_go(script, timeout_ms):
+    script.hangs("run")
+    async with script.axis(replace(SETTINGS, jog_timeout_ms=timeout_ms)) as axis:
+        await axis.online()
+        command = axis.call("Jog", 100)
+        axis.axis.call("Stop", [], Caller("bob", Role.OPERATOR, session="other"))
+        await axis.outcome(command)
+        if timeout_ms == 50:
+            await axis.polls(30)
+        else:
+            with pytest.raises(Refused, match="let go"):
+                axis.call("Jog", 100)
+            axis.call("Jog", 0)
+        assert axis.call("Jog", 100) == command + 1

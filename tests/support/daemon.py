@@ -50,6 +50,13 @@ class Daemon:
             self.process.send_signal(how)
         return await asyncio.wait_for(self.process.wait(), 60)
 
+    async def reload(self):
+        """Send SIGHUP and return the line that says how it went."""
+        answers = lambda: [line for line in self.lines() if line["event"].startswith("reload")]  # noqa: E731
+        before = len(answers())
+        self.process.send_signal(signal.SIGHUP)
+        return (await until(lambda: answers()[before:], lambda: self.output))[0]
+
     @property
     def output(self):
         return self._log.read_text() if self._log.exists() else ""

@@ -163,6 +163,21 @@ async def test_a_held_button_is_one_command_and_a_frozen_screen_stops_it(plant):
     assert (axis.shaft.moving, axis.shaft.starts, await axis.read("Request.JogPositive")) == (False, 1, False)
 
 
+async def test_a_button_held_through_a_stop_moves_nothing_until_it_is_let_go(plant):
+    axis = await plant.simulated_axis(jog_timeout_ms=10_000)
+    assert await axis.write_all(("Request.Velocity", 2), ("Request.JogPositive", True)) == ["Good"] * 2
+    for _ in range(2):
+        assert await axis.write_all(("Request.Velocity", 3), ("Request.JogPositive", True)) == ["Good"] * 2
+    await until(lambda: axis.shaft.moving)
+    await axis.ends(await axis.call("Stop"), "Aborted")
+    assert await axis.write("Request.JogPositive", True) == "BadInvalidState"
+    assert "let go" in await axis.read("Command.Refusal")
+    await axis.polls(3)
+    assert (axis.shaft.moving, axis.shaft.starts) == (False, 1)
+    assert [await axis.write("Request.JogPositive", level) for level in (False, True)] == ["Good"] * 2
+    await until(lambda: axis.shaft.moving)
+
+
 async def test_letting_go_of_a_button_late_does_not_stop_the_next_move(plant):
     axis = await plant.simulated_axis(jog_timeout_ms=10_000)
     await axis.write("Request.JogPositive", True)

@@ -38,7 +38,7 @@ def _resume(call: Call) -> Plan:
             running.course.profile = profile
 
     left = None if running.target is None else running.target - call.status.position
-    return Amendment(apply, timeout=None if left is None else move_timeout(left, profile))
+    return Amendment(apply, timeout=None if left is None else move_timeout(left, profile), profile=profile)
 
 
 HOLD = Method("Hold", "Ramp an absolute or relative move down, and keep it for Resume.", _hold)
