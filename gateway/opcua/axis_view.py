@@ -31,7 +31,11 @@ class AxisView(Tree):
     def __init__(self, axis: Axis, layout: Layout, left: Mapping[str, Cell]) -> None:
         text = axis.settings.description or axis.model.description
         root = Member(axis.name, NodeClass.Object, text, ids.AXES, attributes=di.NOTIFIER)
-        links = [Reference(kind, False, ids.DEVICE_SET) for kind in (ids.HAS_COMPONENT, ids.HAS_NOTIFIER)]
+        # A second reference from DeviceSet would make clients list the axis there twice.
+        links = [
+            Reference(ids.HAS_COMPONENT, False, ids.DEVICE_SET),
+            Reference(ids.HAS_NOTIFIER, False, ids.SERVER),
+        ]
         super().__init__(layout, replace(root, type_definition=layout.type_id), links)
         self.axis = axis
         self.taps: list[Tap] = []

@@ -180,3 +180,9 @@ async def test_ranges_and_units_come_from_the_axiss_settings(plant):
         "http://opcfoundation.org/UA/DI/",
         "urn:motion-gateway:types",
     ]
+
+
+def test_no_node_is_listed_twice_under_its_parent(walked):
+    for node_id, found in walked[0].items():
+        children = found.targets(*DOWNWARD, ids.HAS_NOTIFIER, standard("Organizes"))
+        assert len(children) == len(set(children)), node_id
