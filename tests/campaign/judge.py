@@ -75,6 +75,7 @@ class Judge:
         self.calls, self._faults, self._broken = [], {"restart"} if self._down else set(), set()
         self._travel, self._starts, self._drops = shaft.travel, shaft.starts, shaft.drops
         shaft.lowest = shaft.highest = shaft.position
+        self._enabling = False  # an Enable may be under way, and no client has seen the axis enabled yet
         self.other_home = math.inf  # in steps, where a fault has put the home switch for a while
         self._fenced = self._origin is not None and LIMITS[0] <= self.mm - self._origin <= LIMITS[1]
 
@@ -93,6 +94,9 @@ class Judge:
         if call.method in DECLARES:
             self._check_shaft()
             self._origin, self._fenced = None, False
+        if call.method == "Enable" and not self._shaft.energised:
+            self._check_shaft()
+            self._enabling = True
         self.calls.append(call)
 
     def suffers(self, fault):
@@ -110,6 +114,8 @@ class Judge:
             )
         if starts > len(moves) and not self._counted("Home"):
             self.broke(Promise.ASKED, f"the shaft started {starts} times for {len(moves)} moves")
+        if self._enabling:  # an Enable that is cut short leaves the motor off, as it was
+            self._drops = max(self._drops, shaft.drops - len(self._counted("Disable")))
         excused = self._faults & {"power", "trip"} or (self._case.stops_alone and self._blind)
         if shaft.drops > self._drops + len(self._counted("Disable")) and not excused:
             self.broke(Promise.TORQUE, "the motor lost its current")
@@ -164,6 +170,7 @@ class Judge:
     def sees(self, tags, start_count, quiet_since):
         """Judge one Read. Nothing has been wrong with the link or the gateway since `quiet_since`."""
         self._check_shaft()
+        self._enabling &= tags["Status.Enabled"] is not True
         due = self.stop_due()
         if due and self._shaft.moving and monotonic() > max(due, quiet_since) + PATIENCE:
             self.broke(Promise.STOP, "the shaft still turns")
