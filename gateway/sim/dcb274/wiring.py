@@ -8,6 +8,7 @@ from gateway.sim.dcb274.receiver import ESC, PARTY, Receiver
 from gateway.sim.wire import Mishap
 
 _SCAN = 0.2  # seconds; a real adapter takes several
+_ECHO_WAIT = 20  # character times, which outlast a reply, before the adapter gives up on an echo
 
 
 @dataclass(slots=True)
@@ -105,6 +106,6 @@ class BufferedAdapter(PartyLine):
             if not index and answer.text != char:
                 return Answer("?\r\n", answer.at)
             if not answer.text.endswith(char):
-                return self._escape(answer.at)
+                return self._escape(answer.at + _ECHO_WAIT * self._character_time)
         done = answer.at + len(answer.text) * self._character_time
         return Answer(f"{line[0]}{answer.text.strip()}\r\n", done, answer.mishap)
