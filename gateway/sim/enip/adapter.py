@@ -2,7 +2,9 @@
 
 import asyncio
 import secrets
+import socket
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,7 @@ from gateway.sim.wire import Mishap, Wire
 
 _OPEN = struct.Struct("<6xI8sB3xIHIHBB")
 _FIRST_TIMEOUT = 10.0  # CIP allows the first packet at least this long
+_BURST = 256  # packets read in one turn of the loop
 _RPI_MICROSECONDS = range(1000, 3_200_001)
 
 
@@ -56,8 +59,11 @@ class IoAdapter(asyncio.DatagramProtocol):
 
     async def start(self, host: str) -> None:
         loop = asyncio.get_running_loop()
-        self._transport, _ = await loop.create_datagram_endpoint(lambda: self, local_addr=(host, 0))
-        self.port = self._transport.get_extra_info("sockname")[1]
+        family, kind, _, _, address = (await loop.getaddrinfo(host, 0, type=socket.SOCK_DGRAM))[0]
+        self._socket = socket.socket(family, kind)
+        self._socket.bind(address)
+        self._transport, _ = await loop.create_datagram_endpoint(lambda: self, sock=self._socket)
+        self.port = self._socket.getsockname()[1]
 
     def close(self) -> None:
         self.forget()
@@ -122,6 +128,13 @@ class IoAdapter(asyncio.DatagramProtocol):
         self._device.io_lost()
 
     def datagram_received(self, data: bytes, addr: tuple[Any, ...]) -> None:
+        """asyncio reads one packet a turn, so on a busy loop a stop would queue behind old images."""
+        self._receive(data, addr)
+        with suppress(OSError):
+            for _ in range(_BURST):
+                self._receive(*self._socket.recvfrom(2048))
+
+    def _receive(self, data: bytes, addr: tuple[Any, ...]) -> None:
         for packet in self.inbound.carry(data):
             if self._connection and addr[0] == self._connection.owner[0]:
                 self._consume(self._connection, cip.unpack_items(packet))

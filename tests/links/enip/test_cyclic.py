@@ -294,3 +294,12 @@ async def test_inputs_of_the_wrong_size_are_named_and_not_used(network, device):
     device.read_assembly = lambda instance: bytes(24)
     with pytest.raises(LinkLost, match="inputs of 24 bytes and not 20"):
         await network.io(device.port, timeout=0.25)
+
+
+async def test_a_stop_does_not_queue_behind_old_packets_in_the_simulator(network, device):
+    link = await network.io(device.port)
+    writes = [link.write(image(value), urgent=True) for value in range(2, 52)]
+    for _ in range(5):  # turns of the loop
+        await asyncio.sleep(0)
+    assert device.written[-1] == 51
+    await asyncio.gather(*writes, return_exceptions=True)
