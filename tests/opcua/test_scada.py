@@ -70,15 +70,18 @@ async def test_it_gets_every_change_that_it_missed_after_losing_its_connection_a
     idle.publish(Diagnostics_Polls=0)
     strategy = {"maxRetry": 100, "initialDelay": 50, "maxDelay": 200}
     client = scada(plant, "reconnect", idle, settings={"connectionStrategy": strategy})
-    sessions, before = plant.server.services.server.sessions, len(plant.subscriptions)
+    sessions, before = plant.server.services.server.sessions, set(plant.subscriptions._all)
+    others = list(sessions)  # the server is shared, and an earlier test's lost session may linger
     for round_, lose_session in ((1, False), (2, True)):
         await cue(client, idle, round_)
-        (session,) = (s for s in sessions if s.caller.name == "operator")
+        (session,) = (
+            s for s in sessions if s.caller.name == "operator" and not any(s is other for other in others)
+        )
         connection = session.connection
         if lose_session:
             sessions.end(session, "the test ended it", delete_subscriptions=False)
         connection.close()
         for count in range(10):
             idle.publish(Diagnostics_Polls=round_ * 10 + count)
-        assert len(plant.subscriptions) == before + 1
+        assert len(set(plant.subscriptions._all) - before) == 1
     assert list(dict.fromkeys(await client)) == [0, *range(10, 30)]

@@ -59,9 +59,6 @@ class Subscriptions:
         space.methods[ids.standard("Server_GetMonitoredItems")] = Role.OBSERVER, self._list_items
         space.methods[ids.standard("Server_ResendData")] = Role.OBSERVER, self._resend_data
 
-    def __len__(self) -> int:
-        return len(self._all)
-
     def report(self, event: Event, source: ua.NodeId = ids.SERVER) -> None:
         """Hand an event of an axis to the items on that axis, on DeviceSet and on the Server object."""
         self._audience.tell(event, source)

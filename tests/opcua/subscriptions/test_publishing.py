@@ -108,9 +108,8 @@ async def test_waiting_publish_requests_are_bounded_and_end_with_the_last_subscr
 
 async def test_a_subscription_that_nobody_publishes_times_out_and_says_so(plant, idle, monkeypatch):
     monkeypatch.setattr(limits, "LIFETIME_MS", (0, 1000))
-    before = len(plant.subscriptions)
     subscriber = await Subscriber(plant.client).create(lifetime=3)
-    await until(lambda: len(plant.subscriptions) == before)
+    await until(lambda: subscriber.id not in plant.subscriptions._all)
     (notice,) = (await subscriber.publish()).NotificationMessage.NotificationData
     assert notice.Status.name == "BadTimeout"
 
