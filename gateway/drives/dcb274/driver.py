@@ -179,12 +179,12 @@ class Dcb274(Driver):
     async def _index(self, speed: float, *, target: int | None = None, distance: int = 0) -> None:
         async with self._commanding():
             count, tuning = self._tracker.count or 0, self._tuning
-            if target is None:
-                text = spell("+" if distance > 0 else "-", abs(distance))
-            else:
-                text, distance = spell("R", target), target - count
+            if target is not None:
+                # Not `R`: after a power cycle since this reading, it would run all the way from zero.
+                distance = target - count
             if not distance:
                 return
+            text = spell("+" if distance > 0 else "-", abs(distance))
             motion = Motion("index", 1 if distance > 0 else -1, speed, wrap(count + distance), finite=True)
             await self._start(motion, text, tuning.initial(speed), spell("V", tuning.rate(speed)))
         await self._until_standing()

@@ -3,12 +3,13 @@
 from time import monotonic
 
 from gateway.drives.dcb274.controller import Controller
-from gateway.drives.dcb274.line import Kind, Unanswered
+from gateway.drives.dcb274.line import Garbled, Kind, Unanswered
 from gateway.drives.dcb274.tags import COUNTER, ESCAPES, STATUS
 from gateway.drives.dcb274.tracker import Tracker
 from gateway.motion.tags import Board
 
 _THOROUGH_EVERY = 8  # polls
+_REREADINGS = 4
 
 
 class Monitor:
@@ -41,6 +42,10 @@ class Monitor:
         if first or (thorough and not moving):
             self._jog_inputs = await controller.confirm("]1", self._jog_inputs) & 0xFF
         lapsed = self._note_disturbances(count)
+        if lapsed and count:
+            count, moving = await self._read_past_lapse()
+        if count:
+            tracker.look_for_jump(count, monotonic())
         if moving:
             tracker.moving(count, asked_at, finite=first and left_finite)
         else:
@@ -65,6 +70,14 @@ class Monitor:
         if motion or count != tracker.count:
             count = await controller.confirm("Z", count)
         return count, False
+
+    async def _read_past_lapse(self) -> tuple[int, bool]:
+        """The controller may have been off since the counter was read, and a move would start from zero."""
+        for _ in range(_REREADINGS):
+            count, moving = await self._read_motion(ask_moving=True)
+            if not (self._note_disturbances(count) and count):
+                return count, moving
+        raise Garbled("the controller keeps missing characters")
 
     async def _answers_again(self) -> bool:
         try:

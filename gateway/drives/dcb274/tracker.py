@@ -15,6 +15,7 @@ from gateway.motion.driver import DriveStatus
 TOP_SPEED = 42_000.0  # steps/s; the controller's ceiling
 _ESCAPED = "an ESC, which halts every axis on the line, was sent while this one stood"
 _HALTED = "halted with no ramp by an ESC, which stops every axis on the line; the position is lost"
+_JUMPED = "the counter jumped to near zero, so the controller seems to have been off; the position is lost"
 _DEAF = "a stored program is running; the position and the inputs are not read until it ends"
 
 
@@ -76,7 +77,19 @@ class Tracker:
         """Whether the running motion can have taken the counter here since it was last read."""
         if self.count is None or self.motion is None:
             return False
-        return abs(wrap(count - self.count)) <= 1.2 * self.motion.speed * (now - self._read_at) + 2
+        return abs(wrap(count - self.count)) <= self._reach(self.motion, now)
+
+    def _reach(self, motion: Motion, now: float) -> float:
+        return 1.2 * motion.speed * (now - self._read_at) + 2
+
+    def look_for_jump(self, count: int, now: float) -> None:
+        """A move that was sent just after an unseen power cycle runs from zero, and must be stopped."""
+        motion = self.motion
+        if motion and motion.kind in ("index", "constant") and self.count is not None:
+            reach = self._reach(motion, now)
+            if abs(count) <= reach and abs(self.count) > 4 * reach:
+                self.enabled = self.valid = False
+                self.fault = self.fault or _JUMPED
 
     def escaped(self, count: int) -> None:
         """A new `count` tells of motion that no reading saw, unless it is the zero of a power cycle."""

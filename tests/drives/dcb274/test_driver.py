@@ -208,6 +208,43 @@ async def test_a_power_cycle_that_no_poll_overlaps_is_noticed_before_the_next_mo
     assert not axis["Status.PositionValid"]
 
 
+@pytest.mark.parametrize("line", ["party", "daisy"])
+@pytest.mark.parametrize("replies", [1, 2, 3])
+async def test_a_power_cycle_inside_the_reading_before_a_move_is_an_error_and_no_longer_move(
+    build, line, replies
+):
+    plant, left = await build("AB", line=line), 0
+
+    def trace(direction, *_):
+        nonlocal left
+        left -= direction == "received"
+        if direction == "received" and not left:
+            for name in "AB":
+                plant[name].power(True)
+
+    axis, _ = await plant.ready(trace=trace, idle_poll_ms=60_000), await plant.start("B")
+    left = replies
+    ended = await axis.outcome(axis.call("MoveAbsolute", 1200))
+    assert ended.outcome is Outcome.ERROR
+    # After the last reply, the power can be back before the controller misses a character.
+    assert plant["A"].shaft.travel in ((0, 200) if replies == 3 else (0,))
+    await axis.sees("Status.PositionValid", False)
+
+
+async def test_a_move_that_starts_from_a_counter_reset_unseen_is_stopped(build):
+    plant = await build()
+
+    def trace(direction, raw, _):
+        if direction == "sent" and raw.startswith("AM"):
+            plant["A"]._indexer.counter = 0
+
+    axis = await plant.ready(trace=trace)
+    await axis.do("SetPosition", 500_000)
+    ended = await axis.outcome(axis.call("MoveVelocity", 500))
+    assert (ended.outcome, "counter jumped" in ended.message) == (Outcome.ERROR, True)
+    assert (plant["A"].shaft.moving, axis["Status.PositionValid"], axis["Status.Enabled"]) == (False,) * 3
+
+
 async def test_a_power_cycle_in_a_move_to_zero_is_not_taken_for_its_end(build):
     plant = await build()
     axis = await plant.ready()
@@ -321,7 +358,7 @@ async def test_the_trace_names_each_command_and_reply(build):
     plant["A"].shaft.limit_negative_at = 0
     axis = await plant.ready(trace=lambda *line: lines.append(line))
     await axis.do("MoveAbsolute", 1010)
-    assert ("sent", "AR1010", {"command": "index to position", "position": 1010}) in lines
+    assert ("sent", "A+10", {"command": "index plus", "steps": 10}) in lines
     assert ("received", "1010", {"to": "read position", "position": 1010}) in lines
     assert ("received", "128", {"to": "read inputs", "LimitB": True}) in lines
 

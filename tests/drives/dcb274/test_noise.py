@@ -57,9 +57,9 @@ async def test_no_single_glitch_moves_an_axis_unasked_or_hides_a_halt(build, lin
         await until(lambda: not plant["A"].shaft.moving)
 
         moved = plant["A"].shaft.position - start
-        asked = ["R1120", "@", "I400", "V2000", "D1", "K5 5", "B3 20", "Y10 50"]
+        asked = ["+120", "@", "I400", "V2000", "D1", "K5 5", "B3 20", "Y10 50"]
         assert [text for text in plant["A"].commands if text not in asked] == [], story
-        assert list(plant["A"].commands).count("R1120") <= 1, story
+        assert list(plant["A"].commands).count("+120") <= 1, story
         assert (set(plant["B"].commands) <= {"@"}, plant["B"].shaft.starts) == (True, starts), story
         assert ended.outcome is Outcome.ERROR or moved == DISTANCE, story
         if 0 < moved < DISTANCE:
@@ -118,7 +118,7 @@ async def test_a_command_that_a_false_line_feed_cuts_short_is_halted_and_reporte
     damage(plant, "9", "\n")
     ended = await axis.outcome(axis.call("MoveAbsolute", -800_009))
     assert (ended.outcome, "ESC" in ended.message) == (Outcome.ERROR, True)
-    assert (plant["A"].commands[-2], plant["A"].escapes, plant["A"].shaft.moving) == ("R-80000", 1, False)
+    assert (plant["A"].commands[-2], plant["A"].escapes, plant["A"].shaft.moving) == ("-80100", 1, False)
     assert not axis["Status.PositionValid"]
 
 
