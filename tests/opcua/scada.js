@@ -113,7 +113,7 @@ run(async ({ session, client, opcua, args: [scenario, axis] }) => {
       let restored = 0;
       session.on("session_restored", () => restored++);
       for (const round of [1, 2]) {
-        await write({ Distance: round });
+        await write({ Distance: round }).catch(() => {}); // the test may cut the line before the answer
         await until(() => restored >= round && seen.includes(round * 10 + 9));
       }
       return seen;

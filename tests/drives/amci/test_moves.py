@@ -157,12 +157,16 @@ async def test_homing_to_the_index_ends_on_the_encoders_marker(plant):
 
 async def test_a_proximity_signal_at_the_end_of_homing_does_not_count_for_the_next(plant):
     rig = await plant.ready(SD, drive={"home_proximity": True})
-    rig.shaft.home_between = (-200, -20)
+    rig.shaft.home_between = (1000, 1100)  # behind it, until it creeps
     rig.just_after("home", "SignalHomeProximity")
     command = rig.call("Home")
+    await until(lambda: rig.shaft.position < -300)
     rig.call("SignalHomeProximity")
+    await until(lambda: abs(rig.shaft.velocity) == 100)
+    edge = rig.shaft.position - 10
+    rig.shaft.home_between = (edge - 100, edge)
     await rig.ends(command, "Done")
-    rig.shaft.home_between = (-300, -250)
+    rig.shaft.home_between = (edge - 300, edge - 250)
     command = rig.call("Home")
-    await until(lambda: command in rig.finished or rig.shaft.position < -400)
+    await until(lambda: command in rig.finished or rig.shaft.position < edge - 400)
     assert command not in rig.finished
