@@ -145,9 +145,9 @@ class Profile:
         if not phases:
             return
         t = self._elapsed + seconds
-        while t >= phases[0].seconds:
+        while t >= phases[0].seconds - 1e-9:  # or rounding could put a standstill before the last step
             done = phases[0]
-            t -= done.seconds
+            t = max(0.0, t - done.seconds)
             self.position = self._origin = self._origin + done.way * done.distance(done.seconds)
             if len(phases) == 1:
                 self.halt(self.target)

@@ -58,3 +58,15 @@ def test_any_move_ends_on_its_target_and_never_turns_back_or_speeds(target, spee
         assert abs(target - profile.position) <= left and abs(profile.velocity) <= speed * (1 + 1e-9)
         left = abs(target - profile.position)
     assert profile.position == target
+
+
+@pytest.mark.parametrize("cycles", range(20, 30))
+def test_a_brake_never_stands_before_its_last_step(cycles):
+    profile = Profile()
+    profile.move_to(41_680, Ramp(96_000, 320_000, 320_000))
+    for _ in range(cycles):
+        profile.advance(0.01)
+    profile.brake()
+    while profile.moving:
+        assert profile.velocity > 0
+        profile.advance(0.01)
